@@ -37,7 +37,7 @@ class FFTSensitivity(Sensitivity):
         self.device, self._nodes = device, to_device(lattice.nodes, device)
         self._air = None if mesh.topography is None else to_device(~mesh.active, device)
         self._padded = rows, columns = _padded(lattice, mesh)
-        xp = self._xp
+        xp = self._arrays
         self._spectra = xp.empty((columns // 2 + 1, lattice.shape[0], mesh.shape[0], rows), complex)
         for plane, layer in np.ndindex(self._spectra.shape[1:3]):
             response = self._response(kernel, plane, mesh.upward[layer : layer + 2])
@@ -66,25 +66,25 @@ class FFTSensitivity(Sensitivity):
 
     @also_from_host
     def forward(self, model: FloatArray) -> FloatArray:
-        grids = self._xp.empty(self._lattice.shape)
+        grids = self._arrays.empty(self._lattice.shape)
         self._convolve(self._spectra, model.reshape(self._blocks), grids, self._air)
         return grids.ravel()[self._nodes]
 
     @also_from_host
     def adjoint_product(self, data: FloatArray) -> FloatArray:
-        model = self._xp.empty(self._blocks)
+        model = self._arrays.empty(self._blocks)
         self._correlate(self._spectra, self._gridded(data), model)
         return self._without_air(model)
 
     @also_from_host
     def column_squares(self, gain: FloatArray) -> FloatArray:
-        grids, squares = self._gridded(gain**2), self._xp.zeros(self._blocks)
-        part = self._xp.empty((1, *self._blocks[1:]))
+        grids, squares = self._gridded(gain**2), self._arrays.zeros(self._blocks)
+        part = self._arrays.empty((1, *self._blocks[1:]))
         for plane, layer in np.ndindex(self._spectra.shape[1:3]):
             spectrum = self._spectrum(self._from_spectrum(self._spectra[:, plane, layer]) ** 2)
             self._correlate(spectrum[:, None, None], grids[plane, None], part)
             # Values under the transform's rounding are noise, and may be negative.
-            squares[layer] += self._xp.maximum(part[0], 1e-15 * part.max())
+            squares[layer] += self._arrays.maximum(part[0], 1e-15 * part.max())
         return self._without_air(squares)
 
     def _response(self, kernel: Kernel, plane: int, levels: FloatArray) -> FloatArray:
@@ -94,7 +94,7 @@ class FFTSensitivity(Sensitivity):
         east = self._lattice.steps[0] * np.arange(1.0 - columns, nx + 1)
         north = self._lattice.steps[1] * np.arange(1.0 - rows, ny + 1)
         x, y, z = self._lattice.origins[plane, :, None]
-        response = self._xp.empty((north.size - 1, east.size - 1))
+        response = self._arrays.empty((north.size - 1, east.size - 1))
         filler = kernel_on(kernel, self.device)
         filler.fill_mesh((x, y, z), (east, north, levels), None, response.reshape(1, -1))
         return response[::-1, ::-1]
@@ -123,22 +123,22 @@ class FFTSensitivity(Sensitivity):
         return fft_library(self._spectra.size, self.device)
 
     @property
-    def _xp(self) -> Any:
+    def _arrays(self) -> Any:
         return array_module(self.device)
 
     def _gridded(self, data: FloatArray) -> FloatArray:
         shape = self._lattice.shape
-        grids = self._xp.bincount(self._nodes, data, shape[0] * shape[1] * shape[2])
+        grids = self._arrays.bincount(self._nodes, data, shape[0] * shape[1] * shape[2])
         return grids.reshape(shape)
 
     def _without_air(self, model: FloatArray) -> FloatArray:
         if self._air is not None:
-            self._xp.copyto(model, 0, where=self._air)
+            self._arrays.copyto(model, 0, where=self._air)
         return model.ravel()
 
     def _correlate(self, spectra: NDArray[Any], grids: FloatArray, out: FloatArray) -> None:
         """The transpose of a convolution is the same convolution between mirrored grids."""
-        mirrored = self._xp.ascontiguousarray(grids[::-1, ::-1, ::-1])
+        mirrored = self._arrays.ascontiguousarray(grids[::-1, ::-1, ::-1])
         backward = out.reshape(-1)[::-1].reshape(out.shape)
         self._convolve(spectra.swapaxes(1, 2)[:, ::-1, ::-1], mirrored, backward)
 
@@ -152,13 +152,13 @@ class FFTSensitivity(Sensitivity):
         fft, (rows, columns) = self._fft, self._padded
         lines, results = grids.reshape(-1, grids.shape[2]), out.reshape(-1, out.shape[2])
         north, east = (slice(grids.shape[a] - 1, grids.shape[a] - 1 + out.shape[a]) for a in (1, 2))
-        before = self._xp.empty((len(spectra), len(lines)), complex)
-        after = self._xp.empty((len(spectra), len(results)), complex)
+        before = self._arrays.empty((len(spectra), len(lines)), complex)
+        after = self._arrays.empty((len(spectra), len(results)), complex)
 
         def from_lines(strip: slice) -> None:
             values = lines[strip]
             if blank is not None:
-                values = self._xp.where(blank.reshape(lines.shape)[strip], 0, values)
+                values = self._arrays.where(blank.reshape(lines.shape)[strip], 0, values)
             before[:, strip] = fft.rfft(values, columns).T
 
         def multiply(strip: slice) -> None:

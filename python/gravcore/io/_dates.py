@@ -47,7 +47,7 @@ def parse_dates(
     cells: list[str], day_first: bool | None, blame: Callable[[int], str]
 ) -> NDArray[np.datetime64]:
     """The day of each cell, NaT where it is empty. All cells share one order of day and month."""
-    days = np.full(len(cells), np.datetime64("NaT"), "M8[D]")
+    days = np.full(len(cells), np.datetime64("NaT", "D"))
     open_order: dict[int, dict[str, dt.date]] = {}
     known: dict[str, dict[str, dt.date]] = {}
     for index, cell in enumerate(cells):
