@@ -6,7 +6,7 @@ import time
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,16 +17,18 @@ FORMAT_VERSION = 1
 # Saving takes at most one part in this many of a run's time.
 _PATIENCE = 20
 
+Identity: TypeAlias = Iterable[str | np.ndarray]
+
 
 class Checkpoint:
-    """Named arrays in a `.npz` file, tied to the job's `inputs`. With no path it keeps none."""
+    """Named arrays in a `.npz` file, tied to a job's `identity`. With no path it keeps none."""
 
-    def __init__(self, path: str | os.PathLike[str] | None, inputs: Iterable[Any] = ()) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None, identity: Identity = ()) -> None:
         self._path = None if path is None else Path(path)
         self._state: dict[str, Any] = {}
         self._due = 0.0
         if self._path is not None:
-            mark = {"gravcore_checkpoint": FORMAT_VERSION, "job": _fingerprint(inputs)}
+            mark = {"gravcore_checkpoint": FORMAT_VERSION, "job": _digest(identity)}
             self._state = _load(self._path, mark) if self._path.exists() else mark
             self.save()
 
@@ -66,13 +68,10 @@ class Checkpoint:
         self.save()
 
 
-def _fingerprint(inputs: Iterable[Any]) -> str:
+def _digest(identity: Identity) -> str:
     digest = hashlib.sha256()
-    for value in inputs:
-        if isinstance(value, np.ndarray):
-            digest.update(np.ascontiguousarray(value).data)
-        else:
-            digest.update(repr(value).encode())
+    for part in identity:
+        digest.update(part.encode() if isinstance(part, str) else np.ascontiguousarray(part).data)
     return digest.hexdigest()
 
 

@@ -90,19 +90,3 @@ def final_model(setup: Setup, change: Array) -> Array:
     """The reference with its `change`, on the host. Clipping only undoes rounding."""
     blocks = setup.blocks
     return np.clip(blocks.reference + to_device(change, "cpu"), blocks.lower, blocks.upper)
-
-
-def fingerprint(setup: Setup) -> list[Any]:
-    """All that decides the result, for a checkpoint."""
-    mesh = setup.mesh
-    parts: list[Any] = [
-        mesh.easting,
-        mesh.northing,
-        mesh.upward,
-        mesh.topography,
-        *setup.blocks,
-        *setup[3:],
-    ]
-    for data in setup.sets:
-        parts += [data.kernel, *data.stations, data.values, data.uncertainty]
-    return parts

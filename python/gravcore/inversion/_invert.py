@@ -24,12 +24,12 @@ from gravcore.inversion._assembly import (
     check_size,
     depth_exponent,
     final_model,
-    fingerprint,
     joined,
 )
 from gravcore.inversion._blas import serial_blas
 from gravcore.inversion._blocks import SMOOTHNESS, block_settings, smoothing_lengths
 from gravcore.inversion._design import design_for
+from gravcore.inversion._identity import identity
 from gravcore.inversion._misfit import Misfit
 from gravcore.inversion._observations import (
     DataSet,
@@ -116,7 +116,7 @@ def invert(
         device = resolve_device(device, coordinates, data)
     machine, reporter = Machine(operator, rtol, memory, client, device), Reporter(callback)
 
-    with Checkpoint(checkpoint, [settings, *fingerprint(setup)]) as saved, serial_blas():
+    with Checkpoint(checkpoint, identity(settings, setup)) as saved, serial_blas():
         operators, resources = build_operators(setup, machine, reporter)
         procedure = Procedure(settings, resources, reporter, saved)
         misfit = _weighed_misfit(setup, operators, procedure)

@@ -16,12 +16,13 @@ from gravcore._checks import Coordinates, FloatArray, choice, rock_density, whol
 from gravcore._device import resolve_device
 from gravcore._errors import InputError, warn
 from gravcore.forward._mesh import BlockMesh, block_mesh
-from gravcore.inversion._assembly import Machine, depth_exponent, fingerprint
+from gravcore.inversion._assembly import Machine, depth_exponent
 from gravcore.inversion._base import HIGHEST_DEGREE, named_terms
 from gravcore.inversion._blas import serial_blas
 from gravcore.inversion._blocks import SMOOTHNESS, Blocks, block_settings, smoothing_lengths
 from gravcore.inversion._design import design_for
 from gravcore.inversion._heights import THINNEST, with_boundaries
+from gravcore.inversion._identity import staged_identity
 from gravcore.inversion._layers import layer_table
 from gravcore.inversion._observations import check_overlap, data_set
 from gravcore.inversion._procedure import Settings
@@ -126,7 +127,7 @@ def invert_staged(
         _check_thickness(mesh)
         stager.check_room_for_heights()
 
-    job = [names, settings, degree, *fingerprint(setup)]
+    job = staged_identity(names, degree, settings, setup)
     with Checkpoint(checkpoint, job) as saved, serial_blas():
         state, rows, spectra = _run_stages(stager, names, target, saved)
     result = _result(stager, state, absolute, background, target, names, rows, spectra, reasons)
