@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 
 import gravcore
 from gravcore import _runtime
@@ -148,3 +149,15 @@ def test_a_build_without_openmp_says_so(monkeypatch, command, set_threads):
     assert "without OpenMP" in command("--version").stdout
     with pytest.warns(gravcore.DataWarning, match="without OpenMP"):
         set_threads(2)
+
+
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.18.0", reason="SciPy takes no stack"
+)
+@pytest.mark.parametrize("kind", ["dense", "fft"])
+def test_an_operator_takes_stacks_of_vectors(kind):
+    operator = gravcore.sensitivity(GRID, MESH, operator=kind, rtol=1e-9)
+    matrix = gravcore.prism_matrix(GRID, MESH.prisms)
+    models, data = (np.random.default_rng(0).random((2, 3, size)) for size in matrix.shape[::-1])
+    np.testing.assert_allclose(operator.matvec(models), models @ matrix.T, rtol=1e-7)
+    np.testing.assert_allclose(operator.rmatvec(data), data @ matrix, rtol=1e-7)

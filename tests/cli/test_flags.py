@@ -64,3 +64,8 @@ def test_the_bounds_of_a_profile_share_one_unit(command, bounds):
     flags = "--bounds", *bounds, "--uncertainty", 0.01, "-o", "blocks.csv"
     assert command("profile", "blocks", "line.csv", *flags).returncode == 0
     assert pd.read_csv("blocks.csv").iloc[:, -1].min() == pytest.approx(-15)
+
+
+def test_a_missing_argument_is_named(command):
+    done = command("invert")
+    assert done.returncode == 2 and "Missing argument" in done.stderr

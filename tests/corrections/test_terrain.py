@@ -129,9 +129,9 @@ def test_stations_off_the_dem_and_a_dem_in_feet():
         got = terrain_correction(stations, dem)
     assert got["terrain_correction"].isna().tolist() == [False] * 4 + [True]
     with pytest.raises(InputError, match=r"DEM's heights seem to be in feet.* 3\.28 times"):
-        terrain_correction(stations[:3], dem / 0.3048)
+        terrain_correction(stations[:3], dem.copy(data=dem / 0.3048))
     with pytest.raises(InputError, match="stations' elevations seem to be in feet"):
-        terrain_correction(stations[:3], dem * 0.3048)
+        terrain_correction(stations[:3], dem.copy(data=dem * 0.3048))
     with pytest.raises(InputError, match='Did you mean "radius"'):
         terrain_correction(stations, dem, raduis=5)
 

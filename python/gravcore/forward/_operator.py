@@ -103,10 +103,16 @@ class Sensitivity(LinearOperator):
     _transpose = _adjoint
 
     def _matvec(self, model: NDArray[Any]) -> FloatArray:
-        return like(self.forward(self._vector(model)), model)
+        return self._rows(self.forward, model, 1)
 
     def _rmatvec(self, data: NDArray[Any]) -> FloatArray:
-        return like(self.adjoint_product(self._vector(data)), data)
+        return self._rows(self.adjoint_product, data, 0)
+
+    def _rows(self, product: Callable[[Array], Array], x: Array, axis: int) -> Array:
+        """SciPy passes a vector or a column, and from version 1.18 on also a stack of vectors."""
+        if x.ndim > 1 and x.shape[-1] == self.shape[axis]:
+            return np.stack([self._rows(product, row, axis) for row in np.asarray(x)])
+        return like(product(self._vector(x)), x)
 
     def _vector(self, values: Array) -> Array:
         flat = namespace(values).ascontiguousarray(values, np.float64).ravel()

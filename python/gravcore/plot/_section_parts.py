@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -14,7 +15,7 @@ from gravcore.forward._body import Body
 from gravcore.forward._observed import Curve, Observed
 from gravcore.forward._outlines import extended
 from gravcore.forward._section import Section
-from gravcore.plot._style import colormap, colors, literal
+from gravcore.plot._style import colors, literal
 
 COMPUTED, HOST_ROCK = "#c8372d", "#f1ede4"
 
@@ -87,7 +88,7 @@ def body_colors(section: Section, magnetic: bool = False) -> np.ndarray:
     keys = [(b.susceptibility, b.density)[:: 1 if magnetic else -1] for b in section.bodies]
     ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
     shares = [(ranks[key] + 0.5) / len(ranks) for key in keys]
-    return colormap("batlow")(0.95 - 0.85 * np.array(shares))
+    return cm.batlow(0.95 - 0.85 * np.array(shares))
 
 
 def describe_body(body: Body, section: Section) -> str:

@@ -1,12 +1,9 @@
 """What all figures share: their frame, colours, labels and how they are saved."""
 
-from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import Colormap, ListedColormap
+from cmcrameri import cm
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -26,15 +23,6 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-@cache
-def colormap(name: str) -> Colormap:
-    """One of Crameri's perceptually even colour maps."""
-    # Importing cmcrameri would build all its maps and load pyplot.
-    spec = find_spec("cmcrameri")
-    assert spec is not None and spec.origin is not None
-    return ListedColormap(np.loadtxt(Path(spec.origin).parent / "cmaps" / f"{name}.txt"), name)
-
-
 def colors(
     values: ArrayLike, centered: bool = False, limits: ArrayLike | None = None
 ) -> dict[str, Any]:
@@ -42,8 +30,8 @@ def colors(
     low, high = _range(values) if limits is None else _limits(limits)
     if centered:
         reach = max(-low, high) or 1.0
-        return {"cmap": colormap("vik"), "vmin": -reach, "vmax": reach}
-    return {"cmap": colormap("batlow"), "vmin": low, "vmax": high if high > low else low + 1}
+        return {"cmap": cm.vik, "vmin": -reach, "vmax": reach}
+    return {"cmap": cm.batlow, "vmin": low, "vmax": high if high > low else low + 1}
 
 
 def is_symmetric(limits: ArrayLike) -> bool:
