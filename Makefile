@@ -5,15 +5,20 @@ DEVICE ?= cpu
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-SOURCES := pyproject.toml CMakeLists.txt $(shell find cmake cpp python -type f -not -name '*.pyc')
+CORE_SOURCES := pyproject.toml CMakeLists.txt $(shell find cmake cpp -type f)
+SOURCES := $(CORE_SOURCES) $(shell find python -type f -not -name '*.pyc')
+BUILD := --no-deps --no-build-isolation --config-settings=build-dir=build/python
 
 # The extras are installed without bytecode, which Python must then be free to keep.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench bench-large clean
+.PHONY: demo dev test lint bench bench-large check-oldest clean
 
 demo: $(VENV)/.built
 	$(BIN)/gravcore demo
+
+# From then on the package runs from python/, and only a change to the C++ needs a build.
+dev: $(VENV)/.built $(VENV)/.with-test $(VENV)/.with-lint $(VENV)/.with-dev
 
 # With a test process on every core, idle threads must sleep and not spin.
 test: export OMP_WAIT_POLICY = passive
@@ -24,6 +29,7 @@ test: $(VENV)/.built $(VENV)/.with-test
 lint: $(VENV)/.built $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $$(find cpp examples tests -name '*.[ch]pp' -o -name '*.cuh')
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -32,6 +38,9 @@ bench: $(VENV)/.built $(VENV)/.with-bench
 
 bench-large: $(VENV)/.built $(VENV)/.with-bench
 	$(BIN)/python -m pytest -q bench -m large --benchmark-quiet --device $(DEVICE) $(ARGS)
+
+check-oldest:
+	PYTHON=$$(.ci/python 3.11) .ci/check-oldest
 
 clean:
 	rm -rf $(VENV) build dist
@@ -43,13 +52,21 @@ $(VENV)/.tools:
 
 # Further CMake settings, such as CMAKE_ARGS=-DGRAVCORE_WERROR=ON, come from the environment.
 $(VENV)/.wheel: $(SOURCES) $(VENV)/.tools
-	rm -rf build/wheel
-	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --no-build-isolation \
-		--config-settings=build-dir=build/python --wheel-dir build/wheel .
+	rm -rf $(VENV)/wheel
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check $(BUILD) --wheel-dir $(VENV)/wheel .
 	touch $@
 
+ifeq ($(filter dev,$(MAKECMDGOALS))$(wildcard $(VENV)/.editable),)
 $(VENV)/.built: $(VENV)/.wheel $(VENV)/.dependencies
-	$(PIP) --no-deps --force-reinstall build/wheel/*.whl
+	$(PIP) --no-deps --force-reinstall $(VENV)/wheel/*.whl
+	touch $@
+else
+$(VENV)/.built: $(CORE_SOURCES) $(VENV)/.dependencies $(VENV)/.editable
+	$(PIP) $(BUILD) --editable .
+	touch $@
+endif
+
+$(VENV)/.editable: | $(VENV)/.tools
 	touch $@
 
 # Installs one of the lists in pyproject.toml. It needs no build, so the two can run side by side.
