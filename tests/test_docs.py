@@ -16,7 +16,7 @@ import gravcore
 from gravcore.cli._app import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(<!-- not run -->\n)?^( *)```(\w*)\n(.*?)^\2```$", re.M | re.S)
 # A here-document with the line that opens it, or else one line.
 STATEMENT = re.compile(r"^[^\n]*<<'?(\w+)'?\n.*?^\1$|^[^\n]+", re.M | re.S)
