@@ -24,6 +24,10 @@ endif()
 
 add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${GRAVCORE_WERROR}>:-Werror>)
 include_directories(cpp cpp/include)
+if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  # GCC aligns the stack of Windows to 16 bytes only, yet spills wider vectors with aligned moves.
+  add_compile_options(-Wa,-muse-unaligned-vector-move)
+endif()
 if(GRAVCORE_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -O1 -g1)
   add_link_options(-fsanitize=address,undefined)
@@ -39,6 +43,12 @@ target_include_directories(gravcore INTERFACE
 if(WIN32)
   # Clang's own run-time library holds the test of the processor's features.
   target_link_options(gravcore INTERFACE $<$<CXX_COMPILER_ID:Clang>:--rtlib=compiler-rt>)
+endif()
+
+if(MINGW AND GRAVCORE_PYTHON)
+  # Python looks for no DLL on PATH, so the module holds MinGW's run-time libraries, OpenMP's too.
+  add_link_options(-static)
+  list(REMOVE_ITEM CMAKE_FIND_LIBRARY_SUFFIXES .dll.a)
 endif()
 
 if(GRAVCORE_OPENMP)
@@ -84,7 +94,10 @@ if(GRAVCORE_CHECK)
 endif()
 
 if(GRAVCORE_PYTHON)
-  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  if(NOT PYBIND11_USE_CROSSCOMPILING)
+    set(interpreter Interpreter)
+  endif()
+  find_package(Python REQUIRED COMPONENTS ${interpreter} Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${binding_sources})

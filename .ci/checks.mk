@@ -5,11 +5,15 @@ PYTEST := $(BIN)/python -m pytest -q
 CUDA ?= 12
 KERNEL_TESTS := tests/forward tests/test_library.py tests/gpu/test_sums.py \
 	tests/gpu/test_operators.py tests/gpu/test_inversion.py $(wildcard tests/*/test_terrain*.py)
+WINDOWS_TESTS ?= tests/forward tests/test_library.py tests/test_runtime.py tests/io \
+	tests/corrections/test_terrain.py tests/cli/test_streams.py tests/cli/test_together.py \
+	tests/workflow/test_rerun.py tests/workflow/test_project_file.py
 
 .PHONY: check-gpu check-library check-slow check-cupy check-nvrtc check-arm check-clang \
-	check-serial check-sanitizers check-packages
+	check-serial check-sanitizers check-packages check-windows
 
-check-slow: check-cupy check-nvrtc check-arm check-clang check-serial check-sanitizers check-packages
+check-slow: check-cupy check-nvrtc check-arm check-clang check-serial check-sanitizers \
+	check-packages check-windows
 
 check-gpu: $(VENV)/.with-cuda$(CUDA)
 	$(MAKE) test bench DEVICE=cuda
@@ -71,3 +75,6 @@ check-sanitizers: $(VENV)/.built $(VENV)/.with-test
 
 check-packages:
 	PYTHON=$(PYTHON) .ci/check-packages
+
+check-windows:
+	PYTHON=$(PYTHON) .ci/check-windows -n auto $(WINDOWS_TESTS) $(ARGS)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -15,8 +16,8 @@ for name in "py.typed", "__init__.pyi", "_core.pyi":
 assert "sum_pairs" in FIELDS["g_z"].cuda.programs()[0].source
 
 with tempfile.TemporaryDirectory() as folder:
-    command = Path(sys.executable).with_name("gravcore")
+    command = Path(sysconfig.get_path("scripts")) / "gravcore"
     subprocess.run([command, "--version"], check=True)
-    subprocess.run([command, "demo", "-o", "results"], cwd=folder, check=True)
+    subprocess.run([command, "demo", "-o", "José"], cwd=folder, check=True)
     for name in "report.html", "model.nc":
-        assert (Path(folder) / "results" / name).stat().st_size
+        assert (Path(folder) / "José" / name).stat().st_size
