@@ -1,5 +1,8 @@
+import ctypes
+import errno
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -59,6 +62,59 @@ def python():
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture
+def open_in_excel():
+    """Hold a file so that others may only read it. Outside Windows its refusals are imitated."""
+    return _held_by_windows if sys.platform == "win32" else _held_in_imitation
+
+
+@contextmanager
+def _held_by_windows(file):
+    read_and_write, share_reading, existing = 0xC0000000, 1, 3
+    system = ctypes.WinDLL("kernel32")
+    system.CreateFileW.restype = ctypes.c_ssize_t
+    access = ctypes.c_uint32(read_and_write)
+    handle = system.CreateFileW(str(file), access, share_reading, None, existing, 0, None)
+    assert handle != -1
+    try:
+        yield
+    finally:
+        system.CloseHandle(ctypes.c_ssize_t(handle))
+
+
+@contextmanager
+def _held_in_imitation(file):
+    held = Path(file).resolve()
+
+    def guarded(method):
+        def call(*paths, **options):
+            # A sharing violation for the file that would leave, and denied access for a target.
+            for path, number in zip(paths, (32, 5), strict=False):
+                if Path(path).resolve() == held:
+                    error = PermissionError(errno.EACCES, "Access is denied", str(paths[0]))
+                    error.winerror = number
+                    raise error
+            return method(*paths, **options)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in "replace", "rename", "unlink":
+            patch.setattr(Path, name, guarded(getattr(Path, name)))
+        yield
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """The bytes of each file under a folder, leaving out the cache of a run."""
+
+    def read(folder):
+        files = (file for file in folder.rglob("*") if ".gravcore" not in file.parts)
+        return {file.relative_to(folder): file.read_bytes() for file in files if file.is_file()}
+
+    return read
 
 
 def _available_isas():

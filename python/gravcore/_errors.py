@@ -24,6 +24,14 @@ def warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=level)
 
 
+def os_cause(error: OSError) -> str:
+    """The system's reason for `error`, without a full stop."""
+    cause = str(error.strerror or error).rstrip(".")
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        return f"{cause}. If it is open in another program, such as Excel, close it there"
+    return cause
+
+
 def suggestion(text: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of `choices`, or nothing where none is near."""
     from difflib import get_close_matches

@@ -5,7 +5,6 @@ import gzip
 import lzma
 import os
 import re
-import secrets
 import shutil
 import zipfile
 import zlib
@@ -14,8 +13,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from gravcore._errors import InputError, listing, suggestion
+from gravcore._errors import InputError, listing, os_cause, suggestion
 from gravcore._memory import format_bytes, require_memory
+from gravcore.io._file_names import check_name
+from gravcore.io._replacing import Change, discard, hidden_name, submit
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -71,7 +72,7 @@ def read_bytes(path: PathLike, *, first: int | None = None) -> bytes:
     except _DAMAGE as error:
         raise InputError(f"{file} is cut off or damaged ({error}). Copy it again.") from None
     except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror or error}.") from None
+        raise InputError(f"{file} cannot be read: {os_cause(error)}.") from None
 
 
 def _unpacked(raw: "IO[bytes]", file: Path) -> IO[bytes]:
@@ -198,6 +199,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path:
     """Refuse an output that is a folder or one of `inputs`. Call it before long work."""
     target = Path(path).expanduser()
+    check_name(target)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file to write.")
     for source in inputs:
@@ -212,14 +214,15 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
 def writing(path: PathLike, *, inputs: Iterable[PathLike | None] = ()) -> Iterator[Path]:
     """A temporary path, with the same suffix, that becomes `path` if the block ends well.
 
-    Missing folders are made. A file that is replaced keeps its permissions and its links.
+    Missing folders are made. A file that is replaced keeps its permissions and its links. Within
+    `together`, it is replaced at the end of that block.
     """
     target = check_output(path, inputs)
     if target.exists() and not target.is_file():  # a pipe or device cannot be replaced
         yield target
         return
     real = target.resolve()
-    temporary = real.with_name(f".{secrets.token_hex(6)}.part{target.suffix[:20]}")
+    temporary = hidden_name(real.with_name(target.name))
     try:
         if real.exists() and not os.access(real, os.W_OK):
             raise InputError(f"{target} is read-only. Choose another output.")
@@ -228,12 +231,12 @@ def writing(path: PathLike, *, inputs: Iterable[PathLike | None] = ()) -> Iterat
         yield temporary
         if real.exists():
             shutil.copymode(real, temporary)
-        temporary.replace(real)
-    except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}.") from None
-    finally:
-        if temporary.exists():
-            temporary.unlink()
+        submit(Change(target, real, temporary))
+    except BaseException as error:
+        discard([temporary])
+        if isinstance(error, OSError):
+            raise InputError(f"{target} cannot be written: {os_cause(error)}.") from None
+        raise
 
 
 def write_text(path: PathLike, text: str, *, inputs: Iterable[PathLike | None] = ()) -> None:

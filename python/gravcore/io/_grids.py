@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,7 +34,8 @@ from gravcore.io._options import Options, check_options
 from gravcore.io._placing import place
 from gravcore.io._raster import Raster
 from gravcore.io._read_table import build_table
-from gravcore.io._sidecars import drop_stale_sidecars, needs_sidecars, read_sidecars, stage_sidecars
+from gravcore.io._replacing import together
+from gravcore.io._sidecars import drop_stale_sidecars, needs_sidecars, read_sidecars, write_sidecars
 from gravcore.io._signatures import HEAD, grid_format
 from gravcore.io._srtm import read_srtm
 from gravcore.io._table_file import read_cells
@@ -167,16 +167,16 @@ def write_grid(grid: xr.DataArray, path: PathLike, *, format: str | None = None)
     replaces, prj = file.is_file(), format == "esri-ascii"
     described = format in _BARE_WRITERS and needs_sidecars(nodes)
     described |= format == "xyz" and bool(np.isnan(nodes.values).any())
-    with ExitStack() as sidecars, writing(file) as temporary:
+    with together(), writing(file) as temporary:
         if format in _RICH_WRITERS:
             _RICH_WRITERS[format](nodes, temporary)
         else:
             with open_packed(temporary) as stream:
                 _BARE_WRITERS[format](nodes, stream)
             if described and temporary.is_file():
-                stage_sidecars(nodes, file, sidecars, prj=prj)
-    if replaces:
-        drop_stale_sidecars(nodes, file, auxiliary=not described, prj=prj)
+                write_sidecars(nodes, file, prj=prj)
+        if replaces:
+            drop_stale_sidecars(nodes, file, auxiliary=not described, prj=prj)
 
 
 def grid_output_format(path: PathLike, format: str | None = None) -> str:

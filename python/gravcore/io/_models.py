@@ -22,6 +22,7 @@ from gravcore.io._files import (
     writing,
 )
 from gravcore.io._netcdf_model import read_netcdf_model, write_netcdf_model
+from gravcore.io._replacing import together
 from gravcore.io._signatures import HEAD, grid_format, head_text
 from gravcore.io._write_table import write_table
 
@@ -202,8 +203,8 @@ def _write_ubc(mesh: BlockMesh, model: xr.DataArray, file: Path) -> None:
     mesh_file, model_file = ubc_files(file, model)
     text = _ubc.ubc_mesh_text(mesh)
     values = _in_our_unit(model).values / _QUANTITIES[_quantity(model)][1]
-    with writing(mesh_file) as new_mesh, writing(model_file) as new_model:
-        new_mesh.write_text(text, encoding="ascii")
+    with together(), writing(mesh_file) as new_mesh, writing(model_file) as new_model:
+        new_mesh.write_text(text, encoding="ascii", newline="\n")
         with open_packed(new_model) as stream:
             _ubc.write_ubc_values(values, stream)
 

@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import gravcore
 from gravcore._crs import crs_text
 from gravcore._errors import InputError
 from gravcore._projection import parse_crs
+from gravcore.io._file_names import netcdf_name
 from gravcore.io._files import read_bytes
 from gravcore.io._netcdf_classic import check_classic_size
 from gravcore.io._raster import check_length
@@ -44,15 +45,16 @@ def open_netcdf(file: Path) -> Iterator[netCDF4.Dataset]:
     memory = read_bytes(file) if packed else None
     size = file.stat().st_size if memory is None else len(memory)
     _check_whole(read_bytes(file, first=1 << 22), size, file)
-    try:
-        with netCDF4.Dataset(file.resolve(), memory=memory) as dataset:
-            check_version(getattr(dataset, "gravcore_format", FORMAT_VERSION), file)
-            yield dataset
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{file} is a damaged netCDF file ({cause}).") from None
+    with netcdf_name(file) if memory is None else nullcontext("unpacked") as name:
+        try:
+            with netCDF4.Dataset(name, memory=memory) as dataset:
+                check_version(getattr(dataset, "gravcore_format", FORMAT_VERSION), file)
+                yield dataset
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"{file} is a damaged netCDF file ({cause}).") from None
 
 
 def _check_whole(head: bytes, size: int, file: Path) -> None:
@@ -68,7 +70,7 @@ def _check_whole(head: bytes, size: int, file: Path) -> None:
 def create_netcdf(file: Path, kind: str) -> Iterator[netCDF4.Dataset]:
     """A new CF file that is marked as a "grid" or a "model" of this format version."""
     try:
-        with netCDF4.Dataset(file, "w") as dataset:
+        with netcdf_name(file, writes=True) as path, netCDF4.Dataset(path, "w") as dataset:
             dataset.Conventions = "CF-1.8"
             dataset.source = f"gravcore {gravcore.__version__}"
             dataset.gravcore_format = np.int32(FORMAT_VERSION)

@@ -7,7 +7,6 @@ NAME.xml.
 import html
 import json
 import re
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,8 @@ from gravcore._crs import crs_text, looks_like_degrees
 from gravcore._errors import InputError, warn
 from gravcore._grids import Lattice
 from gravcore._projection import WGS84, parse_crs
-from gravcore.io._files import plain_name, read_text, writing
+from gravcore.io._files import plain_name, read_text, write_text
+from gravcore.io._replacing import remove
 
 FORMAT_VERSION = 1
 _ESSENTIAL = ("crs", "units", "registration", "upward", "height")
@@ -103,29 +103,28 @@ def needs_sidecars(nodes: Lattice) -> bool:
     return stated or nodes.geographic or looks_like_degrees(nodes.east, nodes.north)
 
 
-def stage_sidecars(nodes: Lattice, file: Path, stack: ExitStack, *, prj: bool) -> None:
-    """Write the sidecars of `file`, to appear when `stack` ends well."""
+def write_sidecars(nodes: Lattice, file: Path, *, prj: bool) -> None:
+    """Write the sidecars of `file`."""
     auxiliary, projection = _beside(file, prj=prj)
     crs = parse_crs(nodes.crs or WGS84) if nodes.crs or nodes.geographic else None
     units = html.escape(str(nodes.source.attrs.get("units") or ""))
     system = f"  <SRS>{html.escape(crs.to_wkt(), quote=False)}</SRS>\n" if crs else ""
-    stack.enter_context(writing(auxiliary)).write_text(
+    write_text(
+        auxiliary,
         f"<PAMDataset>\n{system}"
         f'  <Metadata><MDI key="gravcore">{html.escape(pack_attributes(nodes), quote=False)}</MDI>'
         "</Metadata>\n"
         f'  <PAMRasterBand band="1"><UnitType>{units}</UnitType></PAMRasterBand>\n'
         "</PAMDataset>\n",
-        encoding="utf-8",
     )
     if projection and crs:
-        text = crs.to_wkt("WKT1_ESRI") or crs.to_wkt()
-        stack.enter_context(writing(projection)).write_text(text, encoding="utf-8")
+        write_text(projection, crs.to_wkt("WKT1_ESRI") or crs.to_wkt())
 
 
 def drop_stale_sidecars(nodes: Lattice, file: Path, *, auxiliary: bool, prj: bool) -> None:
-    """Remove what described the grid that `file` has just replaced."""
+    """Remove what described the grid that `file` replaces."""
     old, projection = _beside(file, prj=prj)
     if auxiliary:
-        old.unlink(missing_ok=True)
+        remove(old)
     if projection and not (nodes.crs or nodes.geographic):
-        projection.unlink(missing_ok=True)
+        remove(projection)

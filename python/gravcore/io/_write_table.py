@@ -64,11 +64,15 @@ def table_output_format(path: PathLike, format: str | None = None) -> str:
     return choice("format", format, TABLE_FORMATS)
 
 
-def _write_text(table: pd.DataFrame, file: Path, separator: str) -> None:
+def is_ascii(table: pd.DataFrame) -> bool:
+    """Whether the table's text is the same in UTF-8 and in any code page."""
     texts = [table.columns, *(column for _, column in table.items() if column.dtype.kind == "O")]
+    return all("".join(map(str, text.tolist())).isascii() for text in texts)
+
+
+def _write_text(table: pd.DataFrame, file: Path, separator: str) -> None:
     with open_packed(file) as stream:
-        # Excel takes a file without the mark for its local code page.
-        if not all("".join(map(str, text.tolist())).isascii() for text in texts):
+        if not is_ascii(table):  # Excel takes a file without the mark for its local code page
             stream.write(codecs.BOM_UTF8)
         stream.writelines(chunk.encode() for chunk in csv_chunks(table, separator))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from gravcore._errors import InputError, warn
 from gravcore.forward._section import Section, welded
 from gravcore.io._files import PathLike, check_output, write_text
+from gravcore.io._replacing import discard
 from gravcore.workflow._section_file import model_text, section_format, text_like
 from gravcore.workflow._section_text import section_text
 
@@ -76,7 +77,7 @@ class Draft:
         """After every change, since a window can be closed or killed without asking."""
         if not self.unsaved:
             if self.recovery:
-                self.recovery.unlink(missing_ok=True)
+                discard([self.recovery])
             self.recovery = None
             return
         names = map(self._recovery_name, count(1))

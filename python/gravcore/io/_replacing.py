@@ -1,0 +1,141 @@
+"""Putting finished files in place: all of them, or none.
+
+Windows lets no file be replaced, moved or removed while a program such as Excel has it open.
+"""
+
+import secrets
+import stat
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+
+from gravcore._errors import InputError, os_cause
+
+_ACCESS_DENIED, _IN_USE = 5, 32  # the error numbers of Windows
+# Virus scanners and indexers hold a new file for a moment.
+_PAUSES = (0.02, 0.05, 0.1, 0.3, 0.5)  # seconds
+
+
+@dataclass(frozen=True)
+class Change:
+    """`new` is to become `target`, which the user knows as `name`. Without `new` it is removed."""
+
+    name: Path
+    target: Path
+    new: Path | None = None
+
+
+_collected: ContextVar[list[Change] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Change]]:
+    """Gather the changes that the block submits, and make none. Its end removes their new files."""
+    changes: list[Change] = []
+    token = _collected.set(changes)
+    try:
+        yield changes
+    finally:
+        _collected.reset(token)
+        discard(change.new for change in changes if change.new)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """The files that the block writes or removes change at its end, and only if it ends well."""
+    outer = _collected.get()
+    with collecting() as changes:
+        yield
+        if outer is None:
+            replace_all(changes)
+        else:
+            outer += changes
+            changes.clear()
+
+
+def submit(change: Change) -> None:
+    """Make `change` with the others of its block, or now if it is in none."""
+    if (changes := _collected.get()) is None:
+        replace_all([change])
+    else:
+        changes.append(change)
+
+
+def remove(file: Path) -> None:
+    """Remove `file` if it exists, along with the other changes of the block."""
+    submit(Change(file, file))
+
+
+def replace_all(changes: Iterable[Change]) -> None:
+    """Make every change, or undo those made and say which file stood in the way.
+
+    Every old file leaves before a new one comes, so that not even a kill leaves them mixed.
+    """
+    latest = list({change.target: change for change in changes}.values())
+    if len(latest) == 1 and latest[0].new:
+        with suppress(OSError):  # in one step if possible; the long way finds the cause
+            latest[0].new.replace(latest[0].target)
+            return
+    leaving = [
+        (change, change.target, hidden_name(change.new or change.target))
+        for change in latest
+        if change.target.is_file()
+    ]
+    moves = leaving + [(change, change.new, change.target) for change in latest if change.new]
+    begun = []
+    try:
+        for move in moves:
+            begun.append(move)
+            _move(*move[1:])
+    except BaseException as error:
+        _undo(begun)
+        if isinstance(error, OSError):
+            raise InputError(_refusal(begun[-1][0].name, error)) from None
+        raise
+    discard(old for _, _, old in leaving)
+
+
+def hidden_name(file: Path) -> Path:
+    """An unused name beside `file`, with its suffix."""
+    return file.with_name(f".{secrets.token_hex(6)}.part{file.suffix[:20]}")
+
+
+def discard(files: Iterable[Path]) -> None:
+    """Delete files of our own. One that stays behind is no reason to fail."""
+    for file in files:
+        with suppress(OSError):
+            try:
+                file.unlink()
+            except PermissionError:  # Windows deletes no file that is read-only
+                file.chmod(stat.S_IREAD | stat.S_IWRITE)
+                file.unlink()
+
+
+def _move(source: Path, target: Path) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if pause is None or getattr(error, "winerror", None) not in (_ACCESS_DENIED, _IN_USE):
+                raise
+            time.sleep(pause)
+
+
+def _undo(moves: list[tuple[Change, Path, Path]]) -> None:
+    for _, source, target in reversed(moves):
+        if not source.exists():
+            with suppress(OSError):
+                _move(target, source)
+
+
+def _refusal(name: Path, error: OSError) -> str:
+    if getattr(error, "winerror", None) == _IN_USE:
+        return (
+            f"{name} is open in another program, such as Excel, so no file was changed. "
+            "Close it there, and try again."
+        )
+    return f"{name} cannot be written: {os_cause(error)}. No file was changed."
