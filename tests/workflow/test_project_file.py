@@ -98,3 +98,9 @@ def test_every_example_in_the_comments_is_a_valid_setting(survey):
 )
 def test_values_survive_the_file(value):
     assert tomllib.loads(f"value = {as_toml(value)}")["value"] == value
+
+
+def test_a_backslash_that_toml_took_for_an_escape_is_explained(tmp_path):
+    (tmp_path / "a.toml").write_text('[input]\nfile = "data\\new.csv"\n')
+    with pytest.raises(InputError, match=r"line 2.*Write a path with /"):
+        open_project(tmp_path / "a.toml")

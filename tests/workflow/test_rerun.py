@@ -1,6 +1,7 @@
 """Running again: the same result, only the steps that changed, and nothing lost."""
 
 import datetime as dt
+import errno
 import json
 import re
 import shutil
@@ -17,11 +18,6 @@ import gravcore
 from gravcore import DataWarning, InputError
 from gravcore.workflow import _run
 from gravcore.workflow._codec import decode, encode
-
-
-def contents(folder):
-    files = (file for file in folder.rglob("*") if ".gravcore" not in file.parts)
-    return {file.relative_to(folder): file.read_bytes() for file in files if file.is_file()}
 
 
 def computed(result):
@@ -109,7 +105,7 @@ def test_files_of_the_users_own_are_kept(command, demo, survey, quick):
     assert not (folder / "model.nc").exists()  # it would not belong to these maps
 
 
-def test_an_interrupted_run_leaves_the_earlier_results(survey, quick, monkeypatch):
+def test_an_interrupted_run_leaves_the_earlier_results(survey, quick, monkeypatch, contents):
     before = contents(quick(survey, "out").folder)
 
     def interrupt(*_):
@@ -122,7 +118,7 @@ def test_an_interrupted_run_leaves_the_earlier_results(survey, quick, monkeypatc
     assert not computed(quick(survey, "out", {"anomaly.density": 2000}))
 
 
-def test_a_killed_run_leaves_the_earlier_results_and_frees_the_folder(survey, quick):
+def test_a_killed_run_leaves_the_earlier_results_and_frees_the_folder(survey, quick, contents):
     before = contents(quick(survey, "out").folder)
     arguments = [sys.executable, "-m", "gravcore", "run", survey, "-o", "out", "--density", "2"]
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
@@ -132,6 +128,56 @@ def test_a_killed_run_leaves_the_earlier_results_and_frees_the_folder(survey, qu
         process.kill()
     assert contents(survey.parent / "out") == before
     assert "grid" in quick(survey, "out", {"anomaly.density": 2000}).reused
+
+
+@pytest.mark.parametrize("name", ["stations.csv", "summary.json", "filters/tilt.nc"])
+def test_an_open_result_stops_all_changes_but_loses_no_work(
+    survey, quick, contents, open_in_excel, name
+):
+    tilt = {"filters.apply": [{"kind": "tilt", "name": "tilt"}]}  # which the next run removes
+    folder = quick(survey, "out", tilt).folder
+    before = contents(folder)
+    with open_in_excel(folder / name), pytest.raises(InputError) as refusal:
+        quick(survey, "out", {"anomaly.density": 2000})
+    assert str(refusal.value).startswith(f"{folder / name} is open in another program")
+    assert contents(folder) == before
+    again = quick(survey, "out", {"anomaly.density": 2000})
+    assert not computed(again) and {file.as_posix() for file in contents(folder)} == {*again.files}
+
+
+def test_an_open_result_that_stays_the_same_is_no_obstacle(survey, quick, open_in_excel):
+    folder = quick(survey, "out").folder
+    with open_in_excel(folder / "stations.csv"):
+        assert "separation" in computed(quick(survey, "out", {"separation.height": "3 km"}))
+
+
+def test_an_edited_result_that_is_still_open_is_not_copied(survey, quick, contents, open_in_excel):
+    edited = quick(survey, "out").folder / "stations.csv"
+    edited.write_text("my notes")
+    before = contents(edited.parent)
+    with open_in_excel(edited), pytest.raises(InputError, match="Close it"):
+        quick(survey, "out")
+    assert contents(edited.parent) == before
+
+
+def test_a_failed_write_names_the_result_and_not_its_draft(survey, quick, monkeypatch):
+    def fill_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("gravcore.io._write_table.open_packed", fill_disk)
+    with pytest.raises(InputError, match=r"^out.\w+\.csv cannot be written: No space"):
+        quick(survey, "out")
+
+
+def test_a_run_among_names_of_any_script(survey, quick, monkeypatch):
+    (home := survey.parent / "José 日本").mkdir()
+    survey.rename(home / "données.csv")
+    monkeypatch.chdir(home)
+    first = quick("données.csv", "résultats")
+    again = gravcore.run(first.folder / "project.toml")
+    assert not computed(again)
+    assert "\\" not in (first.folder / "project.toml").read_text("utf-8")
+    np.testing.assert_array_equal(gravcore.read_grid(first.folder / "anomaly.nc"), first.anomaly)
 
 
 def test_a_damaged_cache_is_computed_again(survey, quick):

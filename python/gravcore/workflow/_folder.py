@@ -4,19 +4,22 @@ import hashlib
 import json
 import secrets
 import shutil
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 import gravcore
-from gravcore._errors import InputError, warn
+from gravcore._errors import InputError, os_cause, warn
+from gravcore.io._file_names import check_name
 from gravcore.io._files import write_text
+from gravcore.io._replacing import Change, discard, replace_all
 from gravcore.workflow._codec import digest
+from gravcore.workflow._lock import locked
 
 FORMAT_VERSION = 1
 
+_HIDDEN = ".gravcore"
+_LIST = f"{_HIDDEN}/files.json"
 # Every run writes these, so a clash with an input can be refused before any work.
 _USUAL = ("stations.csv", "anomaly.nc", "regional.nc", "residual.nc", "model.nc", "summary.json")
 # Files of these kinds may hold a user's own typing.
@@ -25,8 +28,11 @@ _EDITABLE = (".csv", ".toml")
 
 def checksum(file: Path) -> str:
     """The file's SHA-256."""
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {os_cause(error)}.") from None
 
 
 class Folder:
@@ -34,7 +40,7 @@ class Folder:
 
     def __init__(self, path: Path, inputs: Iterable[Path], fresh: bool) -> None:
         self.path, self._inputs, self._fresh = path, list(inputs), fresh
-        self._hidden = path / ".gravcore"
+        self._hidden = path / _HIDDEN
         self._waiting = self._hidden / f"waiting-{secrets.token_hex(4)}"
         self._earlier: dict[str, list[str]] = {}  # name: what it was made from, and its checksum
         self._keys: dict[str, str] = {}
@@ -42,21 +48,24 @@ class Folder:
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Hold the folder for one run."""
+        check_name(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file. Give a folder for the results.")
         for name in _USUAL:
             self._refuse_input(name)
         try:
             self._hidden.mkdir(parents=True, exist_ok=True)
-            lock = (self._hidden / "lock").open("a")
+            lock = (self._hidden / "lock").open("ab")
         except OSError as error:
             raise InputError(f"{self.path} cannot be written: {error.strerror}.") from None
-        with lock:
-            _lock(lock, self.path)
+        with lock, locked(lock, self.path):
             self._earlier = self._read_list()
             self._sweep()
             try:
                 yield
+            except InputError as error:  # the user knows a file by the place that it was to have
+                error.args = (str(error).replace(str(self._waiting), str(self.path)),)
+                raise
             finally:
                 self._sweep()
 
@@ -87,22 +96,26 @@ class Folder:
             write(file)
 
     def publish(self) -> list[str]:
-        """Move the new files in, remove our own that are out of date, and name the results."""
+        """Move the new files in, remove our own that are out of date, and name the results.
+
+        If one file cannot be changed, none is, and the cache spares the next run the work.
+        """
         new = [name for name in self._keys if (self._waiting / name).exists()]
         listed = {name: self._earlier[name] for name in self._keys if name not in new}
         listed |= {name: [self._keys[name], checksum(self._waiting / name)] for name in new}
         listed |= {name: entry for name, entry in self._earlier.items() if self.is_input(name)}
         stale = [name for name in self._earlier if name not in listed and self._is_ours(name)]
-        for name in new:
-            self._make_room(name, listed[name][1])
-        for name in new:
-            (self._waiting / name).replace(self.path / name)
-        for name in stale:
-            (self.path / name).unlink()
+        kept = {name: copy for name in new if (copy := self._make_room(name, listed[name][1]))}
         text = json.dumps({"format": FORMAT_VERSION, "files": listed})
-        write_text(self._hidden / "files.json", text)
-        for checkpoint in self._hidden.glob("*.checkpoint"):
-            checkpoint.unlink()
+        write_text(self._waiting / _LIST, text)
+        coming = [*kept.values(), *new, _LIST]
+        replace_all(
+            [Change(self.path / name, self.path / name, self._waiting / name) for name in coming]
+            + [Change(self.path / name, self.path / name) for name in stale]
+        )
+        for name, copy in kept.items():
+            warn(f"{self.path / name} was not written by the last run, so it is kept as {copy}.")
+        discard(self._hidden.glob("*.checkpoint"))
         return list(self._keys)
 
     def _refuse_input(self, name: str) -> None:
@@ -112,17 +125,19 @@ class Folder:
                 "Choose another folder with -o, such as -o results."
             )
 
-    def _make_room(self, name: str, coming: str) -> None:
+    def _make_room(self, name: str, coming: str) -> str | None:
+        """Prepare the place of `name`. If it holds a user's own file, name a copy of that."""
         target = self.path / name
         if target.is_dir():
             raise InputError(f"{target} is a folder, where a result must go. Move it away.")
         target.parent.mkdir(exist_ok=True)
         if not target.exists() or target.suffix not in _EDITABLE or self._is_ours(name):
-            return
-        if (held := checksum(target)) != coming:
-            kept = target.with_name(f"{target.stem}.kept-{held[:6]}{target.suffix}")
-            shutil.copy2(target, kept)
-            warn(f"{target} was not written by the last run, so it is kept as {kept.name}.")
+            return None
+        if (held := checksum(target)) == coming:
+            return None
+        copy = f"{name.removesuffix(target.suffix)}.kept-{held[:6]}{target.suffix}"
+        shutil.copy2(target, self._waiting / copy)
+        return copy
 
     def _is_ours(self, name: str) -> bool:
         file = self.path / name
@@ -130,7 +145,7 @@ class Folder:
 
     def _read_list(self) -> dict[str, list[str]]:
         try:
-            stored = json.loads((self._hidden / "files.json").read_text())
+            stored = json.loads((self.path / _LIST).read_bytes())
             files = stored["files"] if stored["format"] == FORMAT_VERSION else {}
             return {
                 name: [key, held]
@@ -143,19 +158,4 @@ class Folder:
     def _sweep(self) -> None:
         for waiting in self._hidden.glob("waiting-*"):
             shutil.rmtree(waiting, ignore_errors=True)
-        for part in self._hidden.glob(".*.part*"):
-            part.unlink()
-
-
-def _lock(file: IO[str], folder: Path) -> None:
-    """The system lets go of the lock when the run ends, however it ends."""
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise InputError(f"Another run is writing to {folder}. Wait, or use -o.") from None
-    except OSError:  # some network drives have no locks
-        return
+        discard(self._hidden.glob(".*.part*"))

@@ -38,7 +38,7 @@ class Drawing:
 def paint(drawings: Sequence[Drawing], processes: int) -> None:
     """Save all `drawings`. What a fork leaves undone is drawn here, so its faults show here."""
     forks = min(processes, len(drawings) // 2) - 1
-    if forks > 0 and sys.platform == "linux":
+    if forks > 0:
         _share(drawings[:_MOST_SHARED], forks)
     for drawing in drawings:
         if not all(file.exists() for file in drawing.files):
@@ -46,6 +46,8 @@ def paint(drawings: Sequence[Drawing], processes: int) -> None:
 
 
 def _share(drawings: Sequence[Drawing], forks: int) -> None:
+    if sys.platform != "linux":
+        return
     queue, inlet = os.pipe()
     os.write(inlet, bytes(reversed(range(len(drawings)))))  # the slowest come last in a run
     os.close(inlet)

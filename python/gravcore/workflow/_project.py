@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from gravcore._errors import InputError, listing, suggestion
 from gravcore.io._files import PathLike, input_path, read_text
 from gravcore.workflow._chain import SECTIONS
-from gravcore.workflow._settings import Settings
+from gravcore.workflow._settings import SLASHES, Settings
 
 FORMAT_VERSION = 1
 
@@ -79,7 +79,7 @@ def _parse(text: str, file: Path) -> dict[str, Any]:
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hint = 'Text and numbers with units need straight quotes, as in height = "2 km".'
         if "\\" in line:
-            hint = "Write a path with / in place of \\, or put it in single quotes."
+            hint = SLASHES
         elif re.search("overwrite|twice", str(error)):
             hint = "A section or setting may appear only once."
         elif re.search(r"= *-?\d+,\d", line):

@@ -39,7 +39,7 @@ def project_text(
     paths = {str(file): _relative(file, folder) for file in files}
     lines = [_HEAD, f"format = {FORMAT_VERSION}", f"output = {as_toml(output)}"]
     lines.append(
-        f"saved_in = {as_toml(str(folder.resolve()))}  # data are also looked for from here"
+        f"saved_in = {as_toml(folder.resolve().as_posix())}  # data are also looked for from here"
     )
     for name, values in settings.items():
         mark = f"  # chosen for {seals[name]}" if reasons.get(name) else ""

@@ -1,5 +1,6 @@
 """What the sections of a project file are made of."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -19,6 +20,7 @@ from gravcore._checks import rock_density
 from gravcore._errors import InputError
 from gravcore.workflow._quantities import parse_density, parse_length
 
+SLASHES = "Write a path with / in place of \\, or put it in single quotes."
 AUTO = "auto"
 
 _DENSEST = 8000.0  # kg/m³
@@ -95,6 +97,9 @@ def _paths(value: Any) -> Iterator[Path]:
 
 def _located(path: Path, info: ValidationInfo) -> Path:
     """A relative path starts at the first of the context's folders that has the file."""
+    # In double quotes, TOML finds a line break in "data\new.csv".
+    if re.search(r"[\b\t\n\f\r]", str(path)) and not path.exists():
+        raise InputError(f"it is {str(path)!r}, where \\ and a letter became one sign. {SLASHES}")
     folders = (info.context or {}).get("folders", [Path.cwd()])
     candidates = [folder / path.expanduser() for folder in folders]
     return next((file for file in candidates if file.exists()), candidates[0]).resolve()
