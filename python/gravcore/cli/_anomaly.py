@@ -12,6 +12,7 @@ from gravcore.cli._resources import Scheduler
 from gravcore.cli._survey_output import check_outputs, show_findings
 from gravcore.cli._table_options import with_table_options
 from gravcore.cli._terrain_options import with_terrain_options
+from gravcore.cli._together import outputs_together
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _NGA_SUFFIX = ".nga"
 
 
+@outputs_together
 @with_table_options
 @with_terrain_options
 def anomaly(

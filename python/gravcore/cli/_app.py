@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gravcore
-from gravcore._errors import DataWarning, InputError
+from gravcore._errors import DataWarning, InputError, os_cause
 from gravcore.cli._anomaly import anomaly
 from gravcore.cli._convert import convert
 from gravcore.cli._filter import filter_grid, spectrum
@@ -22,6 +22,7 @@ from gravcore.cli._plot import plot
 from gravcore.cli._profile import profile
 from gravcore.cli._reduce import reduce
 from gravcore.cli._run import demo, init, run
+from gravcore.cli._streams import tolerate_any_text
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -79,12 +80,13 @@ def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "the job ran out of memory. Use fewer data, or a coarser grid or mesh."
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}."
+        return f"{error.filename}: {os_cause(error)}."
     return str(error)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with 0 on success and 2 on bad input."""
+    tolerate_any_text()
     with warnings.catch_warnings():
         warnings.simplefilter("always", DataWarning)
         warnings.showwarning = _show_warning

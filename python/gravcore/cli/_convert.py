@@ -1,6 +1,5 @@
 """`gravcore convert`: a file in another format or coordinate system."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +9,7 @@ from gravcore._errors import InputError
 from gravcore.cli._data_file import File, Mesh, read_any
 from gravcore.cli._flags import Value
 from gravcore.cli._messages import say
+from gravcore.cli._output import emit_table
 from gravcore.cli._table_options import with_table_options
 
 if TYPE_CHECKING:
@@ -110,14 +110,14 @@ def _write_model(data: Any, output: str, format: str | None, mesh_file: Path) ->
 def _write_rows(data: Any, output: str, format: str | None, to_crs: str | None) -> None:
     from gravcore.io._grid_rows import grid_table
     from gravcore.io._observations import OBSERVATION_WRITERS
-    from gravcore.io._write_table import csv_chunks, table_output_format, write_table
+    from gravcore.io._write_table import table_output_format, write_table
 
     on_map = output != "-" and table_output_format(output, format) in OBSERVATION_WRITERS
     table = data if hasattr(data, "columns") else grid_table(data, as_stations=on_map)
     if to_crs or (on_map and "easting" not in table):
         table = _projected(table, to_crs or "utm")
     if output == "-":
-        sys.stdout.writelines(csv_chunks(table))
+        emit_table(table, output)
     else:
         write_table(table, output, format=format)
 

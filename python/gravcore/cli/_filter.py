@@ -13,6 +13,7 @@ from gravcore.cli._messages import say
 from gravcore.cli._resources import Device
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together, say_when_written
 
 if TYPE_CHECKING:
     from gravcore.workflow._filtering import Filtered
@@ -24,6 +25,7 @@ Profile = Annotated[bool, typer.Option("--profile", help="Read a table of distan
 Cutoff = Annotated[str | None, _text("K", 'Between regional and residual, as "0.4 rad/km".')]
 
 
+@outputs_together
 @with_table_options
 def filter_grid(
     file: Source,
@@ -114,6 +116,7 @@ def filter_grid(
     _run(file, kind, settings, output, plot, (profile, value, table_options))
 
 
+@outputs_together
 @with_table_options
 def spectrum(
     file: Source,
@@ -186,4 +189,4 @@ def _write(filtered: "Filtered", output: str, file: Path, plot: Path | None) -> 
     for path, result in zip(paths, filtered.results.values(), strict=True):
         emit_result(result, path)
         if path != output:
-            say(f"Wrote {path}")
+            say_when_written(f"Wrote {path}")

@@ -15,6 +15,7 @@ from gravcore.cli._output import emit_table
 from gravcore.cli._resources import Device, Memory, Scheduler
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_field, typed_length
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from gravcore.forward._mesh import BlockMesh
 
 
+@outputs_together
 @with_table_options
 def forward(
     file: Annotated[Path, typer.Argument(help="A model: netCDF, or UBC-GIF with its mesh.")],

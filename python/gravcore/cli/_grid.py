@@ -16,6 +16,7 @@ from gravcore.cli._output import emit_table
 from gravcore.cli._resources import Memory
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together, say_when_written
 from gravcore.cli._typed import typed_length
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _SMOOTH = "minimum-curvature"
 
 
+@outputs_together
 @with_table_options
 def grid(
     file: Annotated[Path, typer.Argument(help="Stations with an anomaly, or a grid to remake.")],
@@ -131,7 +133,7 @@ def _write(
     emit_result(made.grid, output)
     for path, other in others.items():
         emit_result(other, path)
-        say(f"Wrote {path}")
+        say_when_written(f"Wrote {path}")
     if standard_error:
         emit_result(made.uncertainty(), str(standard_error))
     if fit:

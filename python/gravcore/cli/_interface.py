@@ -12,9 +12,11 @@ from gravcore.cli._map_files import check_figure, emit_result
 from gravcore.cli._messages import say
 from gravcore.cli._resources import Memory
 from gravcore.cli._survey_output import check_outputs
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_length, typed_smoothness
 
 
+@outputs_together
 def interface(
     file: Annotated[Path, typer.Argument(help="A grid of the anomaly in mGal, on a level plane.")],
     output: Annotated[str, _text("FILE", "The grid of depths.", "--output", "-o")],

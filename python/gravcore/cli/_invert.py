@@ -15,12 +15,14 @@ from gravcore.cli._messages import say
 from gravcore.cli._model_output import ModelOutputs
 from gravcore.cli._resources import Device, Memory, Scheduler
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_field, typed_smoothness
 
 if TYPE_CHECKING:
     from gravcore.workflow._station_data import StationData
 
 
+@outputs_together
 @with_table_options
 def invert(
     file: Annotated[Path, typer.Argument(help="Stations with an anomaly, or a grid.")],
@@ -94,6 +96,7 @@ def invert(
     from gravcore.forward._cluster import connect
     from gravcore.forward._magnetic_fields import mesh_field
     from gravcore.inversion._design import describe_mesh
+    from gravcore.io._replacing import remove
     from gravcore.workflow import _model_inputs as inputs
     from gravcore.workflow._model_values import as_contrasts, as_densities, typed_values
     from gravcore.workflow._quantities import parse_density
@@ -166,7 +169,7 @@ def invert(
             appraisal = gravcore.appraise(result, callback=bar, **machine) if appraise else None
     outputs.write(result, appraisal, sets, level)
     if checkpoint:
-        checkpoint.unlink(missing_ok=True)
+        remove(checkpoint)
 
 
 def _number_or_name(text: str) -> float | str:

@@ -13,6 +13,7 @@ from gravcore.cli._messages import say
 from gravcore.cli._output import emit_table
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_columns, typed_field, typed_length, typed_place
 
 
@@ -35,6 +36,7 @@ Table = Annotated[str, _text("FILE", "The table; - for the screen.", "--output",
 
 
 @magnetic.command()
+@outputs_together
 @with_table_options
 def reduce(
     files: Annotated[
@@ -109,6 +111,7 @@ def igrf(
 
 
 @magnetic.command()
+@outputs_together
 @with_table_options
 def pole(
     file: Annotated[Path, typer.Argument(help="Stations with a total-field anomaly.")],

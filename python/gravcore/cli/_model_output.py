@@ -10,6 +10,7 @@ from gravcore.cli._map_files import beside, check_figure
 from gravcore.cli._messages import say
 from gravcore.cli._output import emit_table
 from gravcore.cli._survey_output import check_outputs
+from gravcore.cli._together import say_when_written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,7 +113,7 @@ class ModelOutputs:
                 gravcore.write_model(mesh, values, path)
             else:  # padding makes the columns uneven, which a grid's file cannot hold
                 emit_table(pd.DataFrame(values.to_series().reset_index()), path)
-            say(f"Wrote {path}")
+            say_when_written(f"Wrote {path}")
 
     def _beside(self, name: str) -> Path:
         suffix = ".csv" if name == "depth_of_investigation" else ".nc"

@@ -7,14 +7,15 @@ import typer
 
 from gravcore.cli._flags import text_option as _text
 from gravcore.cli._flags import value_option
-from gravcore.cli._messages import say
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together, say_when_written
 from gravcore.cli._typed import typed_length, typed_lengths
 
 _ENDINGS = (".png", ".pdf", ".svg", ".jpg", ".html")
 
 
+@outputs_together
 @with_table_options
 def plot(
     file: Annotated[Path, typer.Argument(help="A grid, a table of stations, or a model.")],
@@ -95,4 +96,4 @@ def plot(
         else:
             figure = figure or draw_file(file, wishes)
             write_figure(figure, path, dpi=dpi)
-        say(f"Wrote {path}.")
+        say_when_written(f"Wrote {path}.")

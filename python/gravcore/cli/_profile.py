@@ -15,6 +15,7 @@ from gravcore.cli._output import emit_table
 from gravcore.cli._profile_slice import blocks, slice_file
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_field, typed_length, typed_lengths
 
 profile = typer.Typer(
@@ -104,6 +105,7 @@ def forward(
 
 
 @profile.command()
+@outputs_together
 @with_table_options
 def fit(
     model: shared.Model,

@@ -13,6 +13,7 @@ from gravcore.cli._messages import say
 from gravcore.cli._output import emit_table
 from gravcore.cli._survey_output import check_outputs
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_field, typed_length, typed_lengths, typed_numbers
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _POINT = "112.55,-8.30"
 
 
+@outputs_together
 @with_table_options
 def slice_file(
     file: Annotated[Path, typer.Argument(help="A grid, a table of stations or a 3D model.")],
@@ -120,6 +122,7 @@ def _save(figure: Any, path: Path) -> None:
     write_figure(figure, path)
 
 
+@outputs_together
 @with_table_options
 def blocks(
     data: shared.Data,

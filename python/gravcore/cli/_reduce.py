@@ -12,9 +12,11 @@ from gravcore.cli._messages import say
 from gravcore.cli._output import emit_table
 from gravcore.cli._survey_output import check_outputs, show_findings
 from gravcore.cli._table_options import with_table_options
+from gravcore.cli._together import outputs_together
 from gravcore.cli._typed import typed_columns
 
 
+@outputs_together
 @with_table_options
 def reduce(
     files: Annotated[

@@ -1,0 +1,43 @@
+"""Standard output and error, whose encoding on Windows is a code page once they are redirected."""
+
+import codecs
+import io
+import sys
+import unicodedata
+from collections.abc import Iterable
+
+_HANDLER = "gravcore.spell"
+_PLAIN = {"−": "-", "×": "x", "±": "+/-", "°": " deg", "µ": "u", "μ": "u", "≤": "<=", "≥": ">="}
+
+
+def tolerate_any_text() -> None:
+    """Have messages and help spell out the signs that their stream's encoding lacks."""
+    codecs.register_error(_HANDLER, _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_HANDLER)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """The same sign in ASCII where there is one, as 3 for ³. Letters are escaped, never changed."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    sign = error.object[error.start]
+    plain = "".join(_PLAIN.get(part, part) for part in unicodedata.normalize("NFKC", sign))
+    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+def print_data(chunks: Iterable[str], *, is_ascii: bool) -> None:
+    """Write to standard output in UTF-8 and with the line ends given, as to a file.
+
+    Where the reader expects another encoding, a byte-order mark says so.
+    """
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper):  # a notebook's, which takes any text
+        stream.writelines(chunks)
+        return
+    stream.flush()
+    if not is_ascii and codecs.lookup(stream.encoding).name != "utf-8":
+        stream.buffer.write(codecs.BOM_UTF8)
+    stream.buffer.writelines(chunk.encode() for chunk in chunks)
+    stream.buffer.flush()
