@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import gravcore
 from gravcore.cli._app import app, main
 
 TABLE = "station,easting,northing,anomaly\nJosé,1.5,2.5,3.5\n日本,2.5,3.5,4.5\n"
@@ -75,3 +76,10 @@ def test_a_table_has_no_mark_where_none_is_needed():
     plain = TABLE.replace("日本", "Nihon").replace("é", "e")
     Path("plain.csv").write_text(plain)
     assert redirected("cp1252", "convert", "plain.csv", "-")[1] == plain.encode()
+
+
+def test_a_run_that_logs_to_a_redirected_print(malang):
+    settings = {"report.formats": [], "inversion.method": "none"}
+    with redirect_stdout(stream := io.TextIOWrapper(io.BytesIO(), "cp932")):
+        gravcore.run(malang, settings=settings, log=print)
+    assert b"kg/m3" in stream.detach().getvalue()

@@ -1,6 +1,7 @@
 """A command's files appear together, or none does."""
 
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,9 @@ def test_files_are_written_though_the_reader_of_the_table_leaves():
     with pytest.raises(BrokenPipeError):
         command()
     assert Path("a.csv").read_text() == "a\n1\n"
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="names differ by case elsewhere")
+def test_two_outputs_that_differ_by_case_alone(command):
+    done = command("plot", "s.csv", "-o", "map.png", "-o", "Map.png")
+    assert done.returncode == 2 and "Two outputs" in done.stderr

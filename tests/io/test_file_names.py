@@ -1,5 +1,6 @@
 """Files and folders with names in any script, and the names that Windows refuses."""
 
+import errno
 import gzip
 import os
 import sys
@@ -96,6 +97,16 @@ def test_a_damaged_file_is_named_and_not_its_copy(public, word, grid):
     file.write_bytes(data[:48] + bytes(len(data) - 48))
     with pytest.raises(InputError, match=r"^a\.nc is a damaged netCDF"):
         gravcore.read_grid(file)
+
+
+def test_no_room_for_the_copy(public, word, grid, monkeypatch):
+    def fill_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    gravcore.write_grid(grid, "a.nc")
+    monkeypatch.setattr("shutil.copyfile", fill_disk)
+    with pytest.raises(InputError, match=r"a\.nc cannot be copied.*No space.*Move it"):
+        gravcore.read_grid("a.nc")
 
 
 def test_no_place_for_the_copy(public, word, grid, monkeypatch):

@@ -3,11 +3,11 @@
 import codecs
 import io
 import sys
-import unicodedata
 from collections.abc import Iterable
 
+from gravcore._spelling import in_ascii
+
 _HANDLER = "gravcore.spell"
-_PLAIN = {"−": "-", "×": "x", "±": "+/-", "°": " deg", "µ": "u", "μ": "u", "≤": "<=", "≥": ">="}
 
 
 def tolerate_any_text() -> None:
@@ -19,12 +19,9 @@ def tolerate_any_text() -> None:
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
-    """The same sign in ASCII where there is one, as 3 for ³. Letters are escaped, never changed."""
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    sign = error.object[error.start]
-    plain = "".join(_PLAIN.get(part, part) for part in unicodedata.normalize("NFKC", sign))
-    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+    return in_ascii(error.object[error.start : error.end]), error.end
 
 
 def print_data(chunks: Iterable[str], *, is_ascii: bool) -> None:

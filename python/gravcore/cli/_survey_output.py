@@ -20,10 +20,10 @@ def check_outputs(
 
     seen = set()
     for output in filter(None, outputs):
-        target = output if str(output) == "-" else check_output(output, inputs).resolve()
-        if str(target) in seen:
+        target = Path(output) if str(output) == "-" else check_output(output, inputs).resolve()
+        if target in seen:  # as paths, which on Windows compare without case
             raise InputError(f"Two outputs go to {output}. Give each its own file.")
-        seen.add(str(target))
+        seen.add(target)
 
 
 def show_findings(findings: "pd.DataFrame", path: Path | None) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gravcore._errors import InputError
+from gravcore._errors import InputError, os_cause
 
 _WINDOWS = sys.platform == "win32"
 _FORBIDDEN = re.compile(r'[<>:"|?*\x00-\x1f]')
@@ -48,12 +48,22 @@ def netcdf_name(file: Path, *, writes: bool = False) -> Iterator[Path]:
     try:
         copy = folder / "copy.nc"
         if not writes:
-            shutil.copyfile(file, copy)
+            _copy_for_reading(file, copy)
         yield copy
         if writes:
             shutil.copyfile(copy, file)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _copy_for_reading(file: Path, copy: Path) -> None:
+    try:
+        shutil.copyfile(file, copy)
+    except OSError as error:
+        raise InputError(
+            f"{file} cannot be copied to {copy.parents[1]}, where netCDF could open it: "
+            f"{os_cause(error)}. Move it to a path that is plain ASCII."
+        ) from None
 
 
 def _safe_name(path: Path) -> Path | None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import gravcore
 from gravcore._errors import DataWarning, InputError, warn
+from gravcore._spelling import in_ascii
 from gravcore.forward._cluster import workers
 from gravcore.io._files import PathLike, input_path, write_text
 from gravcore.workflow import _cache
@@ -70,7 +71,7 @@ def run(
     checksums = {str(file): _input_checksum(file) for file in files}
     path = project.output if output is None else Path(output).expanduser()
     folder = Folder(path, [*files, *filter(None, [project.file])], fresh)
-    runner = _Runner(project, folder, checksums, log or _ignore, progress or _ignore)
+    runner = _Runner(project, folder, checksums, _tolerant(log), _tolerant(progress))
     with folder.opened():
         runner.work(fresh, client)
         summary = runner.present(processes)
@@ -79,8 +80,18 @@ def run(
     return Run(path, tuple(names), summary, reused, runner.done[-1].products)
 
 
-def _ignore(_: str) -> None:
-    pass
+def _tolerant(log: Log | None) -> Log:
+    """A `print` that is redirected in a code page must not end the run over a sign."""
+
+    def tell(text: str) -> None:
+        if log is None:
+            return
+        try:
+            log(text)
+        except UnicodeEncodeError:
+            log(in_ascii(text))
+
+    return tell
 
 
 def _input_checksum(file: Path) -> str:

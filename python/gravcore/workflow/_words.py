@@ -22,6 +22,7 @@ def length(metres: float) -> str:
 
 def span(values: ArrayLike, unit: str) -> str:
     """ "-1.2 to 2.5 mGal"."""
+    values = np.asarray(values)
     return f"{figures(np.nanmin(values))} to {figures(np.nanmax(values))} {unit}".strip()
 
 

@@ -161,7 +161,7 @@ def _placed(
 def _cut(task: Task[ProjectionSettings], stations: pd.DataFrame, inside: BoolArray) -> pd.DataFrame:
     if not inside.any():
         raise InputError("No station lies in projection.region. It is [west, east, south, north].")
-    task.note(f"The region holds {count(inside.sum(), 'station')} of {inside.size:,}.")
+    task.note(f"The region holds {count(int(inside.sum()), 'station')} of {inside.size:,}.")
     return stations[inside]
 
 
