@@ -5,9 +5,10 @@ PYTEST := $(BIN)/python -m pytest -q
 CUDA ?= 12
 KERNEL_TESTS := tests/forward tests/test_library.py tests/gpu/test_sums.py \
 	tests/gpu/test_operators.py tests/gpu/test_inversion.py $(wildcard tests/*/test_terrain*.py)
-WINDOWS_TESTS ?= tests/forward tests/test_library.py tests/test_runtime.py tests/io \
-	tests/corrections/test_terrain.py tests/cli/test_streams.py tests/cli/test_together.py \
-	tests/workflow/test_rerun.py tests/workflow/test_project_file.py
+# Wine restarts a Dask worker too slowly for the tests of clusters.
+WINDOWS_TESTS ?= tests/forward --ignore tests/forward/test_cluster.py tests/test_library.py \
+	tests/test_runtime.py tests/corrections/test_terrain.py tests/io tests/cli/test_streams.py \
+	tests/cli/test_together.py tests/workflow/test_rerun.py tests/workflow/test_project_file.py
 
 .PHONY: check-gpu check-library check-slow check-cupy check-nvrtc check-arm check-clang \
 	check-serial check-sanitizers check-packages check-windows

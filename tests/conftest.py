@@ -1,7 +1,11 @@
 import ctypes
 import errno
+import getpass
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,6 +23,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_configure(config):
+    """On Windows the peers that read our netCDF files, xarray and GDAL, need ASCII paths."""
+    if sys.platform != "win32" or config.option.basetemp:
+        return
+    if not (tempfile.gettempdir() + getpass.getuser()).isascii():
+        folder = Path(os.environ["PUBLIC"], f"gravcore-tests-{os.getpid()}")
+        config.option.basetemp = str(folder)
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 @pytest.fixture(scope="session")

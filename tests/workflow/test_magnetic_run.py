@@ -23,7 +23,7 @@ def example(tmp_path_factory):
     rng = np.random.default_rng(11)
     made["field_book"](rng).to_csv(folder / "synthetic_readings.csv", index=False)
     (folder / "synthetic_base.txt").write_text(made["base_record"](rng))
-    (folder / "project.toml").write_text((EXAMPLE / "project.toml").read_text())
+    (folder / "project.toml").write_bytes((EXAMPLE / "project.toml").read_bytes())
 
     def truth(at, earth=(44955, 90, 0)):
         rock = gravcore.magnetization(made["BODIES"][:, 6], earth)
@@ -57,7 +57,7 @@ def test_the_example_from_readings_to_continued_maps(example, tmp_path):
         and 170 < peak["easting"] - 676_000 < 230
         and 80 < peak["northing"] - 9_093_000 < 140
     )
-    assert "basalt" in (tmp_path / "layers.csv").read_text()
+    assert "basalt" in (tmp_path / "layers.csv").read_text("utf-8")
     again = tmp_path / "again"
     gravcore.run(tmp_path / "project.toml", again, settings=MAPS_ONLY)
     xr.testing.assert_allclose(*(gravcore.read_grid(out / "pole.nc") for out in (tmp_path, again)))
@@ -135,7 +135,7 @@ def test_init_offers_the_magnetic_sections(example, command, tmp_path):
         command("init", example[0] / "synthetic_readings.csv", *READING, "-o", tmp_path).returncode
         == 0
     )
-    text = (tmp_path / "project.toml").read_text()
+    text = (tmp_path / "project.toml").read_text("utf-8")
     assert "[magnetic]" in text and "[pole]" in text and "[anomaly]" not in text
 
 

@@ -66,11 +66,11 @@ def test_a_later_format_is_refused(survey):
 
 def test_init_writes_a_file_that_runs_from_another_folder(command, survey, quick):
     assert command("init", survey, "-o", "study/my.toml", "--density", "2.5").returncode == 0
-    text = Path("study/my.toml").read_text()
+    text = Path("study/my.toml").read_text("utf-8")
     assert tomllib.loads(text)["input"]["file"] == "../stations.csv"
     assert "[reduction]" not in text and "[anomaly]" in text
     assert command("init", survey, "-o", "study/my.toml").returncode == 2
-    assert Path("study/my.toml").read_text() == text
+    assert Path("study/my.toml").read_text("utf-8") == text
     with pytest.warns(DataWarning, match="Not used: reduction.drift"):
         result = quick("study/my.toml", None, {"reduction.drift": 2})
     assert result.folder == Path("study/results")
@@ -83,7 +83,7 @@ def test_every_example_in_the_comments_is_a_valid_setting(survey):
     examples = re.findall(r'(?m)^# (\w+ = (?!"auto").*)', text)
     assert len(examples) > 30
     for example in examples:
-        Path("p.toml").write_text(text.replace(f"\n# {example}\n", f"\n{example}\n"))
+        Path("p.toml").write_text(text.replace(f"\n# {example}\n", f"\n{example}\n"), "utf-8")
         name = example.partition(" ")[0]
         assert any(
             name in part.model_fields_set for part in open_project("p.toml").sections.values()

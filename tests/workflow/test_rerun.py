@@ -26,8 +26,8 @@ def computed(result):
 
 @pytest.mark.parametrize("comments", [True, False])
 def test_the_saved_project_repeats_the_result_from_anywhere(demo, tmp_path, comments):
-    text = (demo / "project.toml").read_text()
-    (tmp_path / "moved.toml").write_text(text if comments else re.sub("#.*", "", text))
+    text = (demo / "project.toml").read_text("utf-8")
+    (tmp_path / "moved.toml").write_text(text if comments else re.sub("#.*", "", text), "utf-8")
     lines = []
     again = gravcore.run(tmp_path / "moved.toml", settings={"report.formats": []}, log=lines.append)
     assert again.folder == tmp_path and not again.reused
@@ -36,7 +36,7 @@ def test_the_saved_project_repeats_the_result_from_anywhere(demo, tmp_path, comm
         xr.testing.assert_equal(*(xr.load_dataset(f / f"{name}.nc") for f in (demo, tmp_path)))
     assert (tmp_path / "stations.csv").read_bytes() == (demo / "stations.csv").read_bytes()
     if comments:
-        assert again.summary == json.loads((demo / "summary.json").read_text())
+        assert again.summary == json.loads((demo / "summary.json").read_text("utf-8"))
 
 
 def test_a_moved_folder_runs_again_without_touching_its_figures(demo, tmp_path):
@@ -60,7 +60,7 @@ def test_only_the_steps_after_a_change_run_again(survey, quick):
     assert abs(higher.residual).max() > 1.5 * abs(first.residual).max()
     lighter = quick(survey, "out", {"anomaly.density": 2.3})
     assert lighter.reused[:2] == ("input", "projection") and "grid" in computed(lighter)
-    survey.write_text(survey.read_text().replace("978107.4", "978107.9"))
+    survey.write_text(survey.read_text("utf-8").replace("978107.4", "978107.9"))
     assert computed(quick(survey, "out"))[:3] == ["input", "projection", "anomaly"]
     assert not quick(survey, "out", fresh=True).reused
 
@@ -68,22 +68,24 @@ def test_only_the_steps_after_a_change_run_again(survey, quick):
 def test_choices_follow_a_change_but_typed_values_stay(survey, quick):
     first = quick(survey, "out")
     project = first.folder / "project.toml"
-    text = project.read_text().replace('method = "upward"', 'method = "polynomial"')
+    text = project.read_text("utf-8").replace('method = "upward"', 'method = "polynomial"')
     text = re.sub(r"(?m)^spacing = \d+", "spacing = 1000", text)
-    project.write_text(text)
+    project.write_text(text, "utf-8")
     result = quick(project)
     grid = result.summary["steps"]["grid"]
     assert grid["settings"]["spacing"] == 1000 and "spacing" not in grid["reasons"]
     assert grid["settings"]["max_distance"] >= 1000
     assert "height" not in result.summary["steps"]["separation"]["settings"]
-    assert project.read_text() == text
+    assert project.read_text("utf-8") == text
     xr.testing.assert_equal(quick("out/project-as-run.toml", "other").residual, result.residual)
 
 
 def test_no_input_is_overwritten(command, survey):
     before = survey.read_bytes()
     (survey.parent / "linked").mkdir()
-    (survey.parent / "linked" / "stations.csv").symlink_to(survey)
+    link = survey.parent / "linked" / "stations.csv"
+    # On Windows a symbolic link takes an administrator.
+    (link.hardlink_to if sys.platform == "win32" else link.symlink_to)(survey)
     for folder in (".", "linked"):
         done = command("run", "stations.csv", "-o", folder)
         assert done.returncode == 2 and "is an input" in done.stderr
@@ -96,12 +98,14 @@ def test_files_of_the_users_own_are_kept(command, demo, survey, quick):
     survey.write_text("my notes")
     with pytest.warns(DataWarning, match="kept as"):
         quick(data, ".")
-    assert [file.read_text() for file in survey.parent.glob("stations.kept-*")] == ["my notes"]
+    assert [file.read_text("utf-8") for file in survey.parent.glob("stations.kept-*")] == [
+        "my notes"
+    ]
     folder = shutil.copytree(demo, survey.parent / "demo")
     (folder / "input" / "stations.csv").write_text("edited")
     assert command("demo", "-o", folder).returncode == 2
     quick(data, folder)
-    assert (folder / "input" / "stations.csv").read_text() == "edited"
+    assert (folder / "input" / "stations.csv").read_text("utf-8") == "edited"
     assert not (folder / "model.nc").exists()  # it would not belong to these maps
 
 
@@ -187,7 +191,7 @@ def test_a_damaged_cache_is_computed_again(survey, quick):
     outside = survey.parent / "outside.txt"
     outside.write_text("")
     listed = first.folder / ".gravcore" / "files.json"
-    stored = json.loads(listed.read_text())
+    stored = json.loads(listed.read_text("utf-8"))
     stored["files"]["../outside.txt"] = ["", _run.checksum(outside)]
     listed.write_text(json.dumps(stored))
     again = quick(survey, "out")
@@ -196,7 +200,7 @@ def test_a_damaged_cache_is_computed_again(survey, quick):
 
 
 def test_warnings_come_again_from_the_cache(survey, quick):
-    survey.write_text(survey.read_text().replace(",978106.6", ",", 1))
+    survey.write_text(survey.read_text("utf-8").replace(",978106.6", ",", 1))
     for _ in range(2):
         with warnings.catch_warnings(record=True, action="always") as caught:
             quick(survey, "out")

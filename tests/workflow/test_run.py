@@ -31,7 +31,9 @@ def test_the_demo_names_the_blunders_and_keeps_every_row(demo, malang):
     flagged = written[written["suspect"] == "true"]
     assert set(flagged["station"]) >= BLUNDERS and len(flagged) <= 20
     assert flagged["suspect_reason"].notna().all()
-    assert json.loads((demo / "summary.json").read_text())["suspects"] == list(flagged["station"])
+    assert json.loads((demo / "summary.json").read_text("utf-8"))["suspects"] == list(
+        flagged["station"]
+    )
 
 
 def test_the_demo_writes_maps_that_add_up_and_are_blank_far_from_stations(demo):
@@ -64,7 +66,7 @@ def test_every_figure_is_a_png_and_a_pdf(demo):
 
 
 def test_the_report_has_its_sections_in_order_with_reasons_and_checksums(demo, malang):
-    page = (demo / "report.html").read_text()
+    page = (demo / "report.html").read_text("utf-8")
     sections = ["findings", "survey-checks", "corrections", "density", "anomaly-map", "spectrum"]
     sections += ["regional-and-residual", "fit", "model", "layers", "record"]
     places = [page.index(f'<section id="{name}"') for name in sections]
@@ -79,8 +81,8 @@ def test_each_choice_is_printed_with_its_reason_and_saved(command, survey):
     done = command("run", survey, "--set", "report.formats=[]", "--density", "2,4")
     assert (done.returncode, done.stdout) == (0, "")
     folder = survey.parent / "stations-results"
-    saved = tomllib.loads((folder / "project.toml").read_text())
-    steps = json.loads((folder / "summary.json").read_text())["steps"]
+    saved = tomllib.loads((folder / "project.toml").read_text("utf-8"))
+    steps = json.loads((folder / "summary.json").read_text("utf-8"))["steps"]
     choices = [(step, *item) for step in steps for item in steps[step]["reasons"].items()]
     assert {name for _, name, _ in choices} >= {"crs", "depth", "damping", "height", "uncertainty"}
     for step, name, reason in choices:
@@ -91,7 +93,7 @@ def test_each_choice_is_printed_with_its_reason_and_saved(command, survey):
 
 
 def test_stations_can_be_excluded_or_kept_and_gaps_become_suspects(survey, quick):
-    lines = survey.read_text().splitlines()
+    lines = survey.read_text("utf-8").splitlines()
     lines[6] = lines[6].rpartition(",")[0] + ","  # station 5
     survey.write_text("\n".join(lines))
     wishes = {
@@ -103,13 +105,13 @@ def test_stations_can_be_excluded_or_kept_and_gaps_become_suspects(survey, quick
         result = quick(survey, "out", wishes)
     assert suspects(result) == {"5", "7", "31", "32", "34", "63", "64", "85"}
     assert len(result.stations) == 117
-    assert "station 5" in result.report.read_text().partition('id="data"')[0]
+    assert "station 5" in result.report.read_text("utf-8").partition('id="data"')[0]
     with pytest.warns(DataWarning), pytest.raises(InputError, match="names 620, but no station"):
         quick(survey, "out", {"checks.exclude": ["620"]})
 
 
 def test_a_mistyped_position_moves_neither_the_zone_nor_the_map(survey, quick):
-    survey.write_text(survey.read_text().replace("1,112.6883,-8.2594", "1,121.6883,8.2594"))
+    survey.write_text(survey.read_text("utf-8").replace("1,112.6883,-8.2594", "1,121.6883,8.2594"))
     with pytest.warns(DataWarning, match="station 1 is far"):
         result = quick(survey, "out")
     assert result.summary["crs"] == "EPSG:32749"
@@ -315,16 +317,18 @@ def test_kilometres_taken_as_metres_are_warned_of(sphere_grid, quick, tmp_path):
 
 
 def test_inverting_a_free_air_anomaly_is_warned_of(sphere_stations, quick, tmp_path):
-    sphere_stations.write_text(sphere_stations.read_text().replace("anomaly", "free_air_anomaly"))
+    sphere_stations.write_text(
+        sphere_stations.read_text("utf-8").replace("anomaly", "free_air_anomaly")
+    )
     with pytest.warns(DataWarning, match="pull of the hills"):
         quick(sphere_stations, tmp_path / "out", {"inversion.every": 4})
 
 
 def test_the_report_names_the_project_file_that_repeats_it(sphere_grid, quick, tmp_path):
     first = quick(sphere_grid(), tmp_path / "out", {"report.sections": [0, 0, 900, 900]})
-    assert "gravcore run project.toml" in first.report.read_text()
+    assert "gravcore run project.toml" in first.report.read_text("utf-8")
     second = quick(first.folder / "project.toml", None, {"separation.height": 777})
-    assert "gravcore run project-as-run.toml" in second.report.read_text()
+    assert "gravcore run project-as-run.toml" in second.report.read_text("utf-8")
 
 
 def test_results_print_in_a_few_lines(survey, quick):
@@ -345,7 +349,7 @@ def test_empty_columns_give_way_to_filled_ones(sphere_stations, quick, tmp_path)
 
 def test_files_of_different_anomalies_are_not_joined(sphere_stations, quick, tmp_path):
     for kind in ("bouguer", "free_air"):
-        text = sphere_stations.read_text().replace("anomaly", f"{kind}_anomaly")
+        text = sphere_stations.read_text("utf-8").replace("anomaly", f"{kind}_anomaly")
         (tmp_path / f"{kind}.csv").write_text(text)
     with pytest.raises(InputError, match="different kinds of anomaly"):
         quick(tmp_path / "bouguer.csv", tmp_path, {"input.more_files": tmp_path / "free_air.csv"})
@@ -356,4 +360,4 @@ def test_headings_of_a_published_table_get_their_hints(survey, quick):
     table.assign(TTC=0.5).to_csv(survey, index=False)
     result = quick(survey, "out")
     assert "anomaly.heights" in repr(result)
-    assert "terrain_correction=TTC" in result.report.read_text()
+    assert "terrain_correction=TTC" in result.report.read_text("utf-8")
