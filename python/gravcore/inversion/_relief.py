@@ -83,7 +83,7 @@ class Relief:
         field = levels.forward((densities[:, :-1] - densities[:, -1:]).ravel())
         slopes = chebyshev.chebder(series, axis=1) @ chebyshev.chebvander(places[:-1], count - 1).T
         slopes *= 2 / span / (depths + offset)
-        return field + self.slab, Derivative(levels, slopes)
+        return field + self.slab, Derivative(levels, np.asarray(slopes, np.float64))
 
     @property
     def slab(self) -> float:

@@ -108,8 +108,8 @@ def _grow(frame: Frame, cloud: Cloud, sources: Sources, bounds: FloatArray, pric
         tried = np.flatnonzero((direct > own) & (depth < DEPTH))
         below, above = children(keys[tried])
         rows, above = lengths(cloud.runs(min(depth + 1, DEPTH), below)), tried[above]
-        divided = np.bincount(above[rows > 0], minlength=keys.size)
-        divided = (divided > 0) & (direct > divided * own)
+        occupied = np.bincount(above[rows > 0], minlength=keys.size)
+        divided = (occupied > 0) & (direct > occupied * own)
         levels.append(Level(keys, parents, divided))
         tallies.append(tally)
         kept = (rows > 0) & divided[above]
