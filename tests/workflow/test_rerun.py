@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,21 @@ def test_files_of_the_users_own_are_kept(command, demo, survey, quick):
     quick(data, folder)
     assert (folder / "input" / "stations.csv").read_text("utf-8") == "edited"
     assert not (folder / "model.nc").exists()  # it would not belong to these maps
+
+
+def test_a_kill_at_any_move_would_not_lose_a_users_own_file(survey, quick, monkeypatch):
+    folder, replace, safe = quick(survey, "out").folder, Path.replace, []
+    (folder / "stations.csv").write_text("my notes")
+
+    def watched(source, target):
+        moved = replace(source, target)
+        safe.append(b"my notes" in [file.read_bytes() for file in folder.glob("*.csv")])
+        return moved
+
+    monkeypatch.setattr(Path, "replace", watched)
+    with pytest.warns(DataWarning, match="kept as"):
+        quick(survey, "out")
+    assert safe and all(safe)
 
 
 def test_an_interrupted_run_leaves_the_earlier_results(survey, quick, monkeypatch, contents):

@@ -105,16 +105,18 @@ class Folder:
         listed |= {name: [self._keys[name], checksum(self._waiting / name)] for name in new}
         listed |= {name: entry for name, entry in self._earlier.items() if self.is_input(name)}
         stale = [name for name in self._earlier if name not in listed and self._is_ours(name)]
-        kept = {name: copy for name in new if (copy := self._make_room(name, listed[name][1]))}
         text = json.dumps({"format": FORMAT_VERSION, "files": listed})
         write_text(self._waiting / _LIST, text)
-        coming = [*kept.values(), *new, _LIST]
-        replace_all(
-            [Change(self.path / name, self.path / name, self._waiting / name) for name in coming]
-            + [Change(self.path / name, self.path / name) for name in stale]
-        )
+        sources = {name: self._waiting / name for name in (*new, _LIST)} | dict.fromkeys(stale)
+        kept = {name: copy for name in new if (copy := self._make_room(name, listed[name][1]))}
+        try:
+            replace_all(Change(self.path / n, self.path / n, file) for n, file in sources.items())
+        except InputError:
+            discard(copy for name, copy in kept.items() if (self.path / name).exists())
+            raise
         for name, copy in kept.items():
-            warn(f"{self.path / name} was not written by the last run, so it is kept as {copy}.")
+            target = self.path / name
+            warn(f"{target} was not written by the last run, so it is kept as {copy.name}.")
         discard(self._hidden.glob("*.checkpoint"))
         return list(self._keys)
 
@@ -125,8 +127,8 @@ class Folder:
                 "Choose another folder with -o, such as -o results."
             )
 
-    def _make_room(self, name: str, coming: str) -> str | None:
-        """Prepare the place of `name`. If it holds a user's own file, name a copy of that."""
+    def _make_room(self, name: str, coming: str) -> Path | None:
+        """Copy a user's own file before any other moves, so that not even a kill loses it."""
         target = self.path / name
         if target.is_dir():
             raise InputError(f"{target} is a folder, where a result must go. Move it away.")
@@ -135,8 +137,8 @@ class Folder:
             return None
         if (held := checksum(target)) == coming:
             return None
-        copy = f"{name.removesuffix(target.suffix)}.kept-{held[:6]}{target.suffix}"
-        shutil.copy2(target, self._waiting / copy)
+        copy = target.with_name(f"{target.stem}.kept-{held[:6]}{target.suffix}")
+        shutil.copy2(target, copy)
         return copy
 
     def _is_ours(self, name: str) -> bool:
