@@ -12,7 +12,7 @@ BUILD := --no-deps --no-build-isolation --config-settings=build-dir=build/python
 # The extras are installed without bytecode, which Python must then be free to keep.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo dev test lint bench bench-large check-oldest clean
+.PHONY: demo dev test lint bench bench-large clean
 
 demo: $(VENV)/.built
 	$(BIN)/gravcore demo
@@ -29,7 +29,7 @@ test: $(VENV)/.built $(VENV)/.with-test
 lint: $(VENV)/.built $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/clang-format --dry-run --Werror $$(find cpp examples tests -name '*.[ch]pp' -o -name '*.cuh')
+	$(BIN)/clang-format --dry-run --Werror $$(find .ci cpp examples tests -name '*.[ch]pp' -o -name '*.cuh')
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -38,9 +38,6 @@ bench: $(VENV)/.built $(VENV)/.with-bench
 
 bench-large: $(VENV)/.built $(VENV)/.with-bench
 	$(BIN)/python -m pytest -q bench -m large --benchmark-quiet --device $(DEVICE) $(ARGS)
-
-check-oldest:
-	PYTHON=$$(.ci/python 3.11) .ci/check-oldest
 
 clean:
 	rm -rf $(VENV) build dist

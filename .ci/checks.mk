@@ -1,5 +1,5 @@
 # Checks of the GPU path, the C++ library and the packages. docs/gpu.md and docs/library.md say what
-# each shows. All but check-library are too slow for .ci/run; check-slow runs those that need no GPU.
+# each shows. .ci/run has check-library and check-oldest; check-slow, the others that need no GPU.
 CMAKE := PATH="$(abspath $(BIN)):$$PATH" cmake
 PYTEST := $(BIN)/python -m pytest -q
 CUDA ?= 12
@@ -8,10 +8,11 @@ KERNEL_TESTS := tests/forward tests/test_library.py tests/gpu/test_sums.py \
 # Wine restarts a Dask worker too slowly for the tests of clusters.
 WINDOWS_TESTS ?= tests/forward --ignore tests/forward/test_cluster.py tests/test_library.py \
 	tests/test_runtime.py tests/corrections/test_terrain.py tests/io tests/cli/test_streams.py \
-	tests/cli/test_together.py tests/workflow/test_rerun.py tests/workflow/test_project_file.py
+	tests/cli/test_together.py tests/workflow/test_rerun.py tests/workflow/test_project_file.py \
+	tests/release tests/plot
 
 .PHONY: check-gpu check-library check-slow check-cupy check-nvrtc check-arm check-clang \
-	check-serial check-sanitizers check-packages check-windows
+	check-serial check-sanitizers check-oldest check-packages check-windows
 
 check-slow: check-cupy check-nvrtc check-arm check-clang check-serial check-sanitizers \
 	check-packages check-windows
@@ -73,6 +74,9 @@ check-sanitizers: $(VENV)/.built $(VENV)/.with-test
 		LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		CXXFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all" \
 		$(PYTEST) -n auto --capture=sys $(KERNEL_TESTS)
+
+check-oldest:
+	oldest=$$(.ci/python 3.11) && PYTHON=$$oldest .ci/check-oldest
 
 check-packages:
 	PYTHON=$(PYTHON) .ci/check-packages

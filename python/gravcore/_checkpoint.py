@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gravcore._device import to_host
-from gravcore._errors import InputError
+from gravcore._errors import InputError, os_cause
+from gravcore._renaming import rename
 
 FORMAT_VERSION = 1
 # Saving takes at most one part in this many of a run's time.
@@ -51,10 +52,10 @@ class Checkpoint:
         try:
             with partial.open("wb") as file:
                 np.savez(file, **{name: to_host(value) for name, value in self._state.items()})
-            partial.replace(self._path)
+            rename(partial, self._path)
         except OSError as error:
             raise InputError(
-                f"The checkpoint {self._path} cannot be written: {error.strerror}."
+                f"The checkpoint {self._path} cannot be written: {os_cause(error)}."
             ) from None
         finally:
             if partial.exists():

@@ -186,7 +186,7 @@ def test_the_command_draws_each_kind_of_file(command, grid, blocks, malang, tmp_
         (["model.nc", "--section", "0,500,6km,500"], ["(0.00, 0.50) to A′ (6.00, 0.50)"]),
     ]:
         assert command("plot", *arguments, "-o", "figure.svg").returncode == 0
-        assert all(word in (tmp_path / "figure.svg").read_text() for word in words)
+        assert all(word in (tmp_path / "figure.svg").read_text("utf-8") for word in words)
     for arguments, message in [
         (["--slice", "0"], "--slice does not apply"),
         (["-o", "map.html"], "Only a model"),

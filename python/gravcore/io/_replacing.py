@@ -5,7 +5,6 @@ Windows lets no file be replaced, moved or removed while a program such as Excel
 
 import secrets
 import stat
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -13,10 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gravcore._errors import InputError, os_cause
-
-_ACCESS_DENIED, _IN_USE = 5, 32  # the error numbers of Windows
-# Virus scanners and indexers hold a new file for a moment.
-_PAUSES = (0.02, 0.05, 0.1, 0.3, 0.5)  # seconds
+from gravcore._renaming import IN_USE, rename
 
 
 @dataclass(frozen=True)
@@ -89,7 +85,7 @@ def replace_all(changes: Iterable[Change]) -> None:
     try:
         for move in moves:
             begun.append(move)
-            _move(*move[1:])
+            rename(*move[1:])
     except BaseException as error:
         _undo(begun)
         if isinstance(error, OSError):
@@ -114,26 +110,15 @@ def discard(files: Iterable[Path]) -> None:
                 file.unlink()
 
 
-def _move(source: Path, target: Path) -> None:
-    for pause in (*_PAUSES, None):
-        try:
-            source.replace(target)
-            return
-        except OSError as error:
-            if pause is None or getattr(error, "winerror", None) not in (_ACCESS_DENIED, _IN_USE):
-                raise
-            time.sleep(pause)
-
-
 def _undo(moves: list[tuple[Change, Path, Path]]) -> None:
     for _, source, target in reversed(moves):
         if not source.exists():
             with suppress(OSError):
-                _move(target, source)
+                rename(target, source)
 
 
 def _refusal(name: Path, error: OSError) -> str:
-    if getattr(error, "winerror", None) == _IN_USE:
+    if getattr(error, "winerror", None) == IN_USE:
         return (
             f"{name} is open in another program, such as Excel, so no file was changed. "
             "Close it there, and try again."
