@@ -11,7 +11,7 @@ option(GRAVCORE_CHECK "Build check_kernels, which needs no Python" OFF)
 
 if(MSVC)
   message(FATAL_ERROR "The kernels use the vector types of GCC and Clang. "
-    "On Windows, set CXX=clang++ and CMAKE_GENERATOR=Ninja.")
+    "On Windows, install MinGW-w64, and set CXX=g++ and CMAKE_GENERATOR=Ninja.")
 endif()
 
 set(CMAKE_CXX_STANDARD 17)
