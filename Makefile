@@ -20,9 +20,6 @@ demo: $(VENV)/.built
 # From then on the package runs from python/, and only a change to the C++ needs a build.
 dev: $(VENV)/.built $(VENV)/.with-test $(VENV)/.with-lint $(VENV)/.with-dev
 
-# With a test process on every core, idle threads must sleep and not spin.
-test: export OMP_WAIT_POLICY = passive
-test: export OPENBLAS_THREAD_TIMEOUT = 4
 test: $(VENV)/.built $(VENV)/.with-test
 	$(BIN)/python -m pytest -q -n auto --device $(DEVICE) $(ARGS)
 
