@@ -1,11 +1,10 @@
 """Text for a stream whose encoding lacks some of its signs."""
 
-import unicodedata
-
-_PLAIN = {"−": "-", "×": "x", "±": "+/-", "°": " deg", "μ": "u", "≤": "<=", "≥": ">="}
+_PLAIN = {"−": "-", "×": "x", "±": "+/-", "°": " deg", "≤": "<=", "≥": ">="}
+_PLAIN |= {"⁻": "-", "¹": "1", "²": "2", "³": "3", "⁴": "4"}
+_PLAIN |= {"\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"}
 
 
 def in_ascii(text: str) -> str:
-    """Signs are spelled out, as 3 for ³. Letters are escaped, so that no name becomes another."""
-    plain = unicodedata.normalize("NFKC", text).translate(str.maketrans(_PLAIN))
-    return plain.encode("ascii", "backslashreplace").decode()
+    """The signs of our units and formulas are spelled out, as 3 for ³. All else is escaped."""
+    return text.translate(str.maketrans(_PLAIN)).encode("ascii", "backslashreplace").decode()

@@ -60,6 +60,7 @@ def test_letters_that_the_code_page_lacks_are_escaped(encoding, name):
 
 def test_signs_that_the_code_page_lacks_are_spelled():
     assert b"-5 m3 +/- 2 uGal" in redirected("ascii", "info", "−5 m³ ± 2 µGal")[2]
+    assert rb"\uff83" in redirected("ascii", "info", "\N{HALFWIDTH KATAKANA LETTER TE}")[2]
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp932"])

@@ -1,6 +1,9 @@
 """A command's files appear together, or none does."""
 
+import errno
+import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -54,22 +57,58 @@ def test_long_work_is_kept(command, contents, open_in_excel, monkeypatch):
     Path("b.csv").write_text("old")
     with open_in_excel("b.csv"):
         done = command(*INVERT.split(), "--checkpoint", "state.npz")
-    kept = Path(re.search(r"take the new results from (\S+)\.", done.stderr)[1])
+    kept = Path(re.search(r"are kept in (\S+)\.", done.stderr)[1])
     assert not Path("a.nc").exists() and Path("state.npz").exists()
     assert sorted(map(str, contents(kept))) == ["a.nc", "b.csv"]
     assert gravcore.read_model(kept / "a.nc")[1].max() > 0
     assert len(gravcore.read_table(kept / "b.csv")) == 40
 
 
-def test_files_are_written_though_the_reader_of_the_table_leaves():
-    @_together.outputs_together
-    def command():
-        gravcore.write_table(pd.DataFrame({"a": [1]}), "a.csv")
-        raise BrokenPipeError
+@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
+def test_a_late_fault_does_not_lose_the_model(command, contents, monkeypatch, tmp_path, fault):
+    def fail(*_, **__):
+        raise fault
 
-    with pytest.raises(BrokenPipeError):
-        command()
-    assert Path("a.csv").read_text() == "a\n1\n"
+    monkeypatch.setattr(_together, "_WORTH_KEEPING", 0)
+    monkeypatch.setattr(gravcore, "plot_slices", fail)
+    done = command(*INVERT.split(), "--plot", "c.png")
+    kept = Path(re.search(r"are kept in (\S+)\.", done.stderr)[1])
+    assert done.returncode != 0 and gravcore.read_model(kept / "a.nc")[1].max() > 0
+    new = contents(tmp_path).keys() - {Path("s.csv"), Path("malang.csv")}
+    assert new == {kept / "a.nc", kept / "b.csv"}
+
+
+@pytest.mark.parametrize(
+    ("figure", "locked", "cause"),
+    [
+        ("s.csv/new/c.png", None, "s.csv is a file, not a folder"),
+        ("old/c.png", "c.png", "c.png is read-only"),
+        ("old/new/c.png", "old", "old is read-only"),
+    ],
+)
+def test_an_unwritable_output_is_refused_before_the_work(
+    command, monkeypatch, figure, locked, cause
+):
+    Path("old").mkdir()
+    Path("old/c.png").touch()
+    # Permissions do not bind an administrator, who may run the tests.
+    monkeypatch.setattr(
+        os, "access", lambda path, mode: (Path(path).name, mode) != (locked, os.W_OK)
+    )
+    monkeypatch.setattr(gravcore, "invert", None)
+    done = command(*INVERT.split(), "--plot", figure)
+    assert done.returncode == 2 and cause in done.stderr
+
+
+def test_all_files_are_written_though_the_reader_of_the_table_leaves(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = "-m gravcore grid s.csv -o a.nc --fit - --plot b.png"
+    done = subprocess.run([sys.executable, *line.split()], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.returncode == 0 and b"rror:" not in done.stderr
+    assert Path("a.nc").exists() and Path("b.png").exists()
 
 
 @pytest.mark.skipif(sys.platform != "win32", reason="names differ by case elsewhere")

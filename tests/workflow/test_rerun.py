@@ -125,6 +125,24 @@ def test_a_kill_at_any_move_would_not_lose_a_users_own_file(survey, quick, monke
     assert safe and all(safe)
 
 
+def test_a_kill_at_any_move_would_leave_no_hidden_file_among_the_results(
+    survey, quick, monkeypatch
+):
+    first = quick(survey, "out", {"filters.apply": ["tilt"]})
+    folder, replace, hidden = first.folder, Path.replace, set()
+
+    def watched(source, target):
+        moved = replace(source, target)
+        hidden.update(
+            file.name for file in folder.rglob(".*") if ".gravcore" not in file.parent.parts
+        )
+        return moved
+
+    monkeypatch.setattr(Path, "replace", watched)
+    assert {*first.files} - {*quick(survey, "out").files}
+    assert hidden == {".gravcore"}
+
+
 def test_an_interrupted_run_leaves_the_earlier_results(survey, quick, monkeypatch, contents):
     before = contents(quick(survey, "out").folder)
 

@@ -46,10 +46,11 @@ def edit(
 ) -> None:
     """Draw, drag and fit bodies in a window, while the computed curve follows."""
     import gravcore
+    from gravcore.io._files import check_output
     from gravcore.workflow._profile_blocks import read_blocks
 
     target = output or model.with_suffix(".toml")
-    check_outputs([target], [data, blocks])
+    check_output(target, [data, blocks])  # a read-only model may still be looked at
     if target.exists() and not (model.exists() and target.samefile(model)):
         raise InputError(f"{target} exists. Edit that file, or choose another name with -o.")
     is_new = target == model and not model.exists()

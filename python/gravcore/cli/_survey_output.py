@@ -15,12 +15,15 @@ if TYPE_CHECKING:
 def check_outputs(
     outputs: Sequence[str | Path | None], inputs: Sequence[str | Path | None]
 ) -> None:
-    """Before any work, refuse outputs that would overwrite an input or each other."""
-    from gravcore.io._files import check_output
+    """Before any work, refuse outputs that cannot be written, or overwrite inputs or each other."""
+    from gravcore.io._files import check_output, check_writable
 
     seen = set()
     for output in filter(None, outputs):
-        target = Path(output) if str(output) == "-" else check_output(output, inputs).resolve()
+        target = Path(output)
+        if str(output) != "-":
+            check_writable(file := check_output(output, inputs))
+            target = file.resolve()
         if target in seen:  # as paths, which on Windows compare without case
             raise InputError(f"Two outputs go to {output}. Give each its own file.")
         seen.add(target)

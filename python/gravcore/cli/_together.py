@@ -9,14 +9,13 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gravcore._errors import InputError
 from gravcore.cli._flags import Command
 from gravcore.cli._messages import say
 
 if TYPE_CHECKING:
     from gravcore.io._replacing import Change
 
-# Work that took longer is kept if its files cannot be put in place.
+# If a command fails after so long, the files that it has finished are kept apart.
 _WORTH_KEEPING = 10.0  # seconds
 
 _news: ContextVar[list[str]] = ContextVar("news")
@@ -27,17 +26,18 @@ def outputs_together(command: Command) -> Command:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from gravcore.io._replacing import collecting
+        from gravcore.io._replacing import collecting, replace_all
 
         start = time.monotonic()
         _news.set([])
         with collecting() as changes:
             try:
                 command(**arguments)
-            except BrokenPipeError:  # a reader such as `head` has seen enough of the table
-                _publish(changes, start)
+                replace_all(changes)
+            except BaseException:
+                if time.monotonic() - start >= _WORTH_KEEPING and (folder := _keep(changes)):
+                    say(f"The results that were finished are kept in {folder}.")
                 raise
-            _publish(changes, start)
         for message in _news.get():
             say(message)
 
@@ -49,21 +49,9 @@ def say_when_written(message: str) -> None:
     _news.get().append(message)
 
 
-def _publish(changes: Sequence["Change"], start: float) -> None:
-    from gravcore.io._replacing import replace_all
-
-    long = time.monotonic() - start >= _WORTH_KEEPING
-    try:
-        replace_all(changes)
-    except InputError as error:
-        if long and (folder := _keep(changes)):
-            raise InputError(f"{error} Or take the new results from {folder}.") from None
-        raise
-
-
 def _keep(changes: Sequence["Change"]) -> Path | None:
     """Move the new files to a folder beside the first of them."""
-    files = [(change.name, change.new) for change in changes if change.new]
+    files = [(c.name, c.new) for c in changes if c.new and c.new.exists()]
     if not files:
         return None
     folder = files[0][0].with_name(f"unsaved-{secrets.token_hex(2)}")

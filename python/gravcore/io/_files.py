@@ -210,6 +210,24 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
     return target
 
 
+def check_writable(target: Path) -> None:
+    """Refuse a file that is read-only, or whose folder cannot take a new one."""
+    if _is_stream(target):
+        return
+    real = target.resolve()
+    if real.exists() and not os.access(real, os.W_OK):
+        raise InputError(f"{target} is read-only. Choose another output.")
+    folder = next((parent for parent in real.parents if parent.exists()), None)
+    if folder and not (folder.is_dir() and os.access(folder, os.W_OK)):
+        cause = "is read-only" if folder.is_dir() else "is a file, not a folder"
+        raise InputError(f"{target} cannot be written: {folder} {cause}. Choose another output.")
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or device is written in place, since it cannot be replaced."""
+    return target.exists() and not target.is_file()
+
+
 @contextmanager
 def writing(path: PathLike, *, inputs: Iterable[PathLike | None] = ()) -> Iterator[Path]:
     """A temporary path, with the same suffix, that becomes `path` if the block ends well.
@@ -218,14 +236,13 @@ def writing(path: PathLike, *, inputs: Iterable[PathLike | None] = ()) -> Iterat
     `together`, it is replaced at the end of that block.
     """
     target = check_output(path, inputs)
-    if target.exists() and not target.is_file():  # a pipe or device cannot be replaced
+    if _is_stream(target):
         yield target
         return
     real = target.resolve()
-    temporary = hidden_name(real.with_name(target.name))
+    temporary = hidden_name(target, real.parent)
     try:
-        if real.exists() and not os.access(real, os.W_OK):
-            raise InputError(f"{target} is read-only. Choose another output.")
+        check_writable(target)
         real.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch(exist_ok=False)
         yield temporary

@@ -65,10 +65,11 @@ def remove(file: Path) -> None:
     submit(Change(file, file))
 
 
-def replace_all(changes: Iterable[Change]) -> None:
+def replace_all(changes: Iterable[Change], scratch: Path | None = None) -> None:
     """Make every change, or undo those made and say which file stood in the way.
 
-    Every old file leaves before a new one comes, so that not even a kill leaves them mixed.
+    Every old file leaves before a new one comes, so that not even a kill leaves them mixed. It
+    waits under a hidden name, in the folder `scratch` if one is given.
     """
     latest = list({change.target: change for change in changes}.values())
     if len(latest) == 1 and latest[0].new:
@@ -76,9 +77,9 @@ def replace_all(changes: Iterable[Change]) -> None:
             latest[0].new.replace(latest[0].target)
             return
     leaving = [
-        (change, change.target, hidden_name(change.new or change.target))
+        (change, change.target, hidden_name(change.target, scratch))
         for change in latest
-        if change.target.is_file()
+        if change.target.is_file() or change.target.is_symlink()
     ]
     moves = leaving + [(change, change.new, change.target) for change in latest if change.new]
     begun = []
@@ -94,9 +95,9 @@ def replace_all(changes: Iterable[Change]) -> None:
     discard(old for _, _, old in leaving)
 
 
-def hidden_name(file: Path) -> Path:
-    """An unused name beside `file`, with its suffix."""
-    return file.with_name(f".{secrets.token_hex(6)}.part{file.suffix[:20]}")
+def hidden_name(file: Path, folder: Path | None = None) -> Path:
+    """An unused name with the suffix of `file`, beside it or in `folder`."""
+    return (folder or file.parent) / f".{secrets.token_hex(6)}.part{file.suffix[:20]}"
 
 
 def discard(files: Iterable[Path]) -> None:

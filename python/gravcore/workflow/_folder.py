@@ -108,9 +108,10 @@ class Folder:
         text = json.dumps({"format": FORMAT_VERSION, "files": listed})
         write_text(self._waiting / _LIST, text)
         sources = {name: self._waiting / name for name in (*new, _LIST)} | dict.fromkeys(stale)
+        changes = [Change(self.path / n, self.path / n, file) for n, file in sources.items()]
         kept = {name: copy for name in new if (copy := self._make_room(name, listed[name][1]))}
         try:
-            replace_all(Change(self.path / n, self.path / n, file) for n, file in sources.items())
+            replace_all(changes, self._waiting)
         except InputError:
             discard(copy for name, copy in kept.items() if (self.path / name).exists())
             raise
