@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import release_interface as interface
+import release_results as results
 import release_samples as samples
 
 import gravcore
@@ -43,6 +44,44 @@ FILTERS = [
     {"kind": "spectrum", "along": "easting", "regional_band": [0.0005, 0.002]},
     {"kind": "spectrum", "name": "shallow", "residual_band": [0.003, 0.01]},
 ]
+# The other kinds of value that a setting takes, beside that of its example.
+OTHER_FORMS = {
+    "input.columns": [["station", "longitude", "latitude"]],
+    "input.sheet": [2],
+    "input.missing": [-9999, "n/a"],
+    "reduction.bases": [{"BASE": "978079.44 +- 0.01"}],
+    "reduction.calibration": [{"G-1053": "calibration.csv"}],
+    "reduction.position_columns": [["station", "longitude", "latitude"]],
+    "reduction.scales": [True, {"G-1053": 1.0004}],
+    "magnetic.position_columns": [["station", "longitude", "latitude"]],
+    "magnetic.place": [[112.6, -8.2, 500]],
+    "anomaly.density": ["2.67 g/cm3"],
+    "anomaly.atmosphere": [True, False],
+    "anomaly.geoid": [25.5],
+    "anomaly.dem": ["dem.tif"],
+    "anomaly.environment": ["land"],
+    "grid.depth": [900.5, "1 km"],
+    "grid.damping": [0.1],
+    "grid.weighted": [False],
+    "grid.robust": [False],
+    "grid.spacing": [12.5, "1 km"],
+    "grid.upward": [700.5, "1 km"],
+    "grid.max_distance": [700.5, "1 km"],
+    "separation.height": [700.5, "1 km"],
+    "separation.window": [700.5, "1 km"],
+    "separation.degree": [2],
+    "separation.cutoff": [0.002],
+    "filters.apply": [FILTERS],
+    "inversion.every": [2],
+    "inversion.block_size": [12.5, "1 km"],
+    "inversion.depth": [700.5, "1 km"],
+    "inversion.uncertainty": [0.05],
+    "inversion.bounds": [["-0.5 g/cm3", "0.5 g/cm3"]],
+    "inversion.reference": [100],
+    "inversion.smoothness": [[2, 2, 1]],
+    "inversion.depth_weighting": [True, False],
+    "inversion.trade_off": [0.001],
+}
 
 
 def synthetic_survey():
@@ -50,7 +89,7 @@ def synthetic_survey():
     stations = np.stack([*random.uniform(0, 800, (2, 80)), random.uniform(5, 30, 80)]).round(1)
     earth = {"field": "total_field", "inducing_field": (45_000, -32, 1)}
     magnetization = gravcore.magnetization(0.02, earth["inducing_field"])
-    fields = {name: gravcore.prism_gravity(stations, BODY, 400, name) for name in ("g_z", "g_zz")}
+    fields = {name: gravcore.prism_gravity(stations, BODY, 400, name) for name in samples.FIELDS}
     fields["total_field"] = gravcore.prism_magnetic(stations, BODY, magnetization, **earth)
     noisy = {name: v + random.normal(0, 0.02 * abs(v).max(), 80) for name, v in fields.items()}
     return {"stations": stations, **noisy}
@@ -88,15 +127,17 @@ def write_project(survey, scratch):
 def write_interface():
     project = interface.new_project("stations.csv", "new.toml")
     settings = interface.suggested(project)
-    settings["filters.apply"].append(FILTERS)
-    settings["anomaly.environment"].append("land")
     del settings["input.file"]
     for name, (example, *words) in settings.items():
         assert not interface.refusal({name: example}), name
         settings[name] = [example, *(w for w in words if not interface.refusal({name: w}))]
-    assert settings["filters.apply"][-1] == FILTERS
+    for name, values in OTHER_FORMS.items():
+        assert not any(interface.refusal({name: value}) for value in values), name
+        settings[name] += values
     parts = {"calls": interface.calls(), "attributes": interface.attributes()}
     parts |= {"commands": interface.commands(), "defaults": interface.defaults(project)}
+    with tempfile.TemporaryDirectory() as copy, contextlib.chdir(shutil.copytree(".", f"{copy}/a")):
+        parts |= {"words": results.words(), "names": results.names()}
     for part, entries in (parts | {"settings": settings}).items():
         lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in entries.items()]
         Path(f"interface/{part}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", newline="\n")

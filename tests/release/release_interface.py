@@ -81,11 +81,24 @@ def commands(group=None, name="gravcore"):
     placed = [p for p in group.params if p.param_type_name == "argument"]
     own = {str(number): _parameter(p) for number, p in enumerate(placed, 1)}
     for option in (p for p in group.params if p not in placed):
-        own |= dict.fromkeys(option.opts + option.secondary_opts, _parameter(option))
+        traits = _parameter(option)
+        if not option.is_flag and _refuses_fractions(group, option.opts[0]):
+            traits["whole number"] = True
+        own |= dict.fromkeys(option.opts, traits)
+        own |= dict.fromkeys(option.secondary_opts, traits | {"turns off": True})
     found = {name: own}
     for word, command in getattr(group, "commands", {}).items():
         found |= commands(command, f"{name} {word}")
     return found
+
+
+def _refuses_fractions(command, flag):
+    """It is tried out, since typer's releases keep a flag's type in different places."""
+    try:
+        command.make_context("gravcore", [flag, "1.5"])
+    except Exception as error:  # they share no class of usage errors either
+        return "integer" in str(error)
+    return False
 
 
 def _parameter(parameter):

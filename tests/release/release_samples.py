@@ -7,6 +7,7 @@ import gravcore
 
 EAST, NORTH = 680_000.5 + 250.0 * np.arange(5), 9_080_000 + 200.0 * np.arange(4)
 LEVELS = np.array([-900.0, -300, 0, 100])
+FIELDS = "g_z", "g_zz", "potential", "g_e", "g_n", "g_ee", "g_nn", "g_en", "g_ez", "g_nz"
 
 
 def grid():
@@ -75,12 +76,12 @@ def inversions(survey):
         return lambda **more: function(stations, data, blocks, **options, **more)
 
     compact = {"norm": "compact", "bounds": (0, 400)}
-    joint = {"field": ("g_z", "g_zz"), "fixed": np.arange(256) == 9, "smoothness": (2, 2, 1)}
+    joint = {"field": FIELDS, "fixed": np.arange(256) == 9, "smoothness": (2, 2, 1)}
     magnetic = {"field": "total_field", "inducing_field": (45_000, -32, 1), "norm": "compact"}
-    both = survey["g_z"], survey["g_zz"]
+    every = tuple(survey[name] for name in FIELDS)
     return {
         "compact": (call(gravcore.invert, survey["g_z"], mesh, **compact), "focusing the model"),
-        "joint": (call(gravcore.invert, both, level, target=1.5, **joint), "fitting the data"),
+        "joint": (call(gravcore.invert, every, level, target=1.5, **joint), "fitting the data"),
         "magnetic": (
             call(gravcore.invert, survey["total_field"], level, robust=True, **magnetic),
             "focusing the model",

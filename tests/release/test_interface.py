@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 import release_interface as interface
+import release_results as results
 from release_interface import REQUIRED
 
 pytestmark = [pytest.mark.cpu, pytest.mark.usefixtures("release")]
@@ -40,11 +41,13 @@ def broken_command(then, now):
         if name not in now:
             yield f"lost {name}"
             continue
-        kept = {trait: value for trait, value in traits.items() if trait != REQUIRED}
+        kept = {k: value for k, value in traits.items() if k not in (REQUIRED, "whole number")}
         if any(now[name].get(trait) != value for trait, value in kept.items()):
             yield f"changed {name}"
         elif "switch" in now[name].keys() - kept.keys():
             yield f"takes no value after {name}"
+        elif "whole number" in now[name].keys() - traits.keys():
+            yield f"takes only whole numbers after {name}"
     for name, traits in now.items():
         if REQUIRED in traits and REQUIRED not in then.get(name, ()):
             yield f"needs {name}"
@@ -57,10 +60,17 @@ def test_calls_and_commands_take_what_they_took(part, broken):
     assert [f"{name} {fault}" for name, then, now in pairs for fault in broken(then, now)] == []
 
 
-def test_classes_keep_their_attributes():
-    today = interface.attributes()
-    lost = {name: {*then} - {*today.get(name, ())} for name, then in recorded("attributes").items()}
+@pytest.mark.parametrize(("part", "module"), [("attributes", interface), ("names", results)])
+def test_classes_and_results_keep_their_members(part, module):
+    today = getattr(module, part)()
+    lost = {name: {*then} - {*today.get(name, ())} for name, then in recorded(part).items()}
     assert {name: members for name, members in lost.items() if members} == {}
+
+
+def test_arguments_take_the_words_that_they_took():
+    choosers = results.choosers()
+    tried = [(choosers[name], word) for name, words in recorded("words").items() for word in words]
+    assert [cause for pair in tried if (cause := results.refusal(*pair))] == []
 
 
 def test_settings_take_what_they_took():
@@ -107,6 +117,7 @@ def test_a_broken_call_would_be_seen(changed, fault):
         ({"1": {}, "--to": {"default": 6}}, "changed --to"),
         ({"1": {}, "--to": {}}, "changed --to"),
         ({"1": {}, "--to": {"default": 5, "switch": True}}, "takes no value after --to"),
+        ({"1": {"whole number": True}, "--to": {}}, "takes only whole numbers after 1"),
         ({"1": {}, "--to": {"default": 5}, "--new": {REQUIRED: True}}, "needs --new"),
     ],
 )
