@@ -1,4 +1,4 @@
-"""Synthetic surveys with a known model, for the inversion benchmarks."""
+"""Synthetic surveys: random ones for the sums, and ones with a known model for inversions."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,15 @@ class Survey(NamedTuple):
     def recovery(self, model):
         """The correlation of a model with the truth."""
         return np.corrcoef(np.ravel(model), self.truth.ravel())[0, 1]
+
+
+def scattered_stations(rng, count):
+    return rng.uniform(0, 50e3, count), rng.uniform(0, 40e3, count), rng.uniform(0, 300, count)
+
+
+def unrelated_prisms(rng, count):
+    corner = rng.uniform([0, 0, -12e3], [50e3, 40e3, -2e3], (count, 3))
+    return np.stack([corner, corner + rng.uniform(200, 2000, (count, 3))], -1).reshape(-1, 6)
 
 
 def observe(coordinates, mesh, truth, noise, seed=0):

@@ -3,21 +3,13 @@ import time
 import harmonica
 import numpy as np
 import pytest
+from surveys import scattered_stations, unrelated_prisms
 
 import gravcore
 from gravcore._runtime import core
 
 # (prisms, points): times Harmonica
 TARGETS = {"avx512": (15, 10), "avx2": (12, 6), "neon": (1, 1)}
-
-
-def survey(rng, count):
-    return rng.uniform(0, 50e3, count), rng.uniform(0, 40e3, count), rng.uniform(0, 300, count)
-
-
-def unrelated_prisms(rng, count):
-    corner = rng.uniform([0, 0, -12e3], [50e3, 40e3, -2e3], (count, 3))
-    return np.stack([corner, corner + rng.uniform(200, 2000, (count, 3))], -1).reshape(-1, 6)
 
 
 @pytest.fixture(params=[i for i in TARGETS if i in gravcore.build_info()["available_isas"]])
@@ -30,7 +22,12 @@ def isa(request):
 
 def test_prisms(isa, ours, timed, table):
     rng = np.random.default_rng(0)
-    case = survey(rng, 5100), unrelated_prisms(rng, 5000), rng.normal(0, 300, 5000), "g_z"
+    case = (
+        scattered_stations(rng, 5100),
+        unrelated_prisms(rng, 5000),
+        rng.normal(0, 300, 5000),
+        "g_z",
+    )
     expected, theirs = timed(lambda: harmonica.prism_gravity(*case))
     got, seconds = ours(lambda: gravcore.prism_gravity(*case))
     assert np.abs(got - expected).max() < 1e-8 * np.abs(expected).max()
@@ -41,7 +38,7 @@ def test_prisms(isa, ours, timed, table):
 def test_points(isa, ours, timed, table):
     rng = np.random.default_rng(0)
     points = tuple(unrelated_prisms(rng, 20_000)[:, ::2].T.copy())
-    case = survey(rng, 20_000), points, rng.uniform(1e9, 1e10, 20_000), "g_z"
+    case = scattered_stations(rng, 20_000), points, rng.uniform(1e9, 1e10, 20_000), "g_z"
     expected, theirs = timed(lambda: harmonica.point_gravity(*case))
     got, seconds = ours(lambda: gravcore.point_gravity(*case))
     assert np.abs(got / expected - 1).max() < 1e-12
@@ -51,7 +48,7 @@ def test_points(isa, ours, timed, table):
 
 def test_two_threads(ours, timed, table):
     rng = np.random.default_rng(0)
-    case = survey(rng, 5100), unrelated_prisms(rng, 5000), rng.normal(0, 300, 5000)
+    case = scattered_stations(rng, 5100), unrelated_prisms(rng, 5000), rng.normal(0, 300, 5000)
     try:
         gravcore.set_threads(1)
         expected, one = timed(lambda: gravcore.prism_gravity(*case), rounds=7)
@@ -66,7 +63,12 @@ def test_two_threads(ours, timed, table):
 @pytest.mark.parametrize(("stations", "prisms"), [(1, 1_000_000), (1_000_000, 1)])
 def test_lopsided(ours, timed, table, stations, prisms):
     rng = np.random.default_rng(0)
-    case = survey(rng, stations), unrelated_prisms(rng, prisms), rng.normal(0, 300, prisms), "g_z"
+    case = (
+        scattered_stations(rng, stations),
+        unrelated_prisms(rng, prisms),
+        rng.normal(0, 300, prisms),
+        "g_z",
+    )
     expected, theirs = timed(lambda: harmonica.prism_gravity(*case))
     got, seconds = ours(lambda: gravcore.prism_gravity(*case))
     assert np.abs(got - expected).max() < 1e-8 * np.abs(expected).max()

@@ -3,14 +3,19 @@ import numpy as np
 import pytest
 import xarray as xr
 from peers import simpeg_magnetic
-from test_kernels import survey, unrelated_prisms
+from surveys import scattered_stations, unrelated_prisms
 
 import gravcore
 
 
 def test_vector_field(ours, timed, table):
     rng = np.random.default_rng(0)
-    case = survey(rng, 2000), unrelated_prisms(rng, 5000), tuple(rng.normal(0, 2, (3, 5000))), "b"
+    case = (
+        scattered_stations(rng, 2000),
+        unrelated_prisms(rng, 5000),
+        tuple(rng.normal(0, 2, (3, 5000))),
+        "b",
+    )
     expected, theirs = timed(lambda: np.array(harmonica.prism_magnetic(*case)))
     got, seconds = ours(lambda: gravcore.prism_magnetic(*case))
     difference = np.abs(got - expected).max() / np.abs(expected).max()
