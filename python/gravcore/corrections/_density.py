@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gravcore.base._checks import FloatArray, choice, whole
+from gravcore.base._checks import BoolArray, FloatArray, choice, whole
 from gravcore.base._constants import CRUST_DENSITY
 from gravcore.base._errors import InputError, warn
 from gravcore.corrections._anomalies import anomalies, terrain_at
+from gravcore.corrections._density_error import slope_error
 from gravcore.corrections._slab import Layers, station_layers
 from gravcore.geo._stations import column, map_positions, marked_suspect, require_table
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 METHODS = ("parasnis", "nettleton")
 _ROCKS = (1200.0, 3300.0)  # kg/m³, from loose soil to peridotite
-_VAGUE = 300.0  # kg/m³
+VAGUE = 300.0  # kg/m³
 _HIGHEST_TREND = 5
 
 
@@ -34,8 +36,8 @@ class DensityEstimate:
     density : float
         In kg/m³.
     uncertainty : float
-        Its standard error in kg/m³. It assumes independent residuals, and is too small where the
-        geology is coherent from station to station.
+        Its standard error in kg/m³. It allows for geology that is alike at neighbouring stations,
+        but not for a missing terrain correction.
     method : str
         The method that was used, "parasnis" or "nettleton".
     trend : int
@@ -127,7 +129,15 @@ def estimate_density(
     Warns
     -----
     DataWarning
-        If the density is outside 1200 to 3300 kg/m³, or its error is over 300.
+        If the density is outside 1200 to 3300 kg/m³, or the scatter about the fit alone makes
+        its error over 300.
+
+    Notes
+    -----
+    The density is the classical one. Its error joins the distance to a generalised least-squares
+    estimate, which takes the geology as correlated noise, with that estimate's own error. Without
+    positions, neighbouring rows count as neighbouring stations. Geology that copies the relief in
+    every detail cannot be told from another density.
 
     References
     ----------
@@ -178,16 +188,27 @@ def estimate_density(
         )
     slope = guide @ free_air / (guide @ topography)
     scatter = np.linalg.norm(free_air - slope * topography) / np.sqrt(freedom)
+    place = place[used] if degree else _whereabouts(table, used)
     estimate = DensityEstimate(
         density=1000 * float(slope),
-        uncertainty=1000 * float(scatter * np.linalg.norm(guide) / abs(guide @ topography)),
+        uncertainty=1000 * slope_error(slope, free_air, topography, basis, place),
         method=method,
         trend=degree,
         terrain="terrain_correction" in table,
         points=pd.DataFrame(left, table.index[used], ["free_air", "topography", "height"]),
     )
-    _judge(estimate)
+    _judge(estimate, 1000 * scatter * np.linalg.norm(guide) / abs(guide @ topography))
     return estimate
+
+
+def _whereabouts(table: pd.DataFrame, used: BoolArray) -> FloatArray:
+    """The used stations' positions or, where those are lacking or all one, their row numbers."""
+    rows = np.flatnonzero(used)
+    with suppress(InputError):
+        place = np.column_stack(map_positions(table))[rows]
+        if (known := np.isfinite(place).all(axis=1)).any() and np.ptp(place[known], axis=0).any():
+            return np.column_stack([np.interp(rows, rows[known], axis) for axis in place[known].T])
+    return np.column_stack([rows, 0.0 * rows])
 
 
 def _with_terrain(
@@ -238,12 +259,13 @@ def _trend_basis(place: FloatArray, degree: int) -> FloatArray:
     return basis[:, sizes > 1e-9 * sizes[0]]
 
 
-def _judge(estimate: DensityEstimate) -> None:
+def _judge(estimate: DensityEstimate, least: float) -> None:
+    """`least` is the error that the residuals would cause if they were independent."""
     value = f"The density estimate, {estimate.density:.0f} ± {estimate.uncertainty:.0f} kg/m³,"
     if not _ROCKS[0] <= estimate.density <= _ROCKS[1]:
         warn(
             f"{value} is no rock's: a regional field that follows the topography, or a blunder, "
             f"has misled it. Try trend={estimate.trend + 1}, and leave out suspect stations."
         )
-    elif estimate.uncertainty > _VAGUE:
+    elif least > VAGUE:
         warn(f"{value} is too vague to use: the relief is small against the anomalies.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gravcore.base._errors import DataWarning, InputError
-from gravcore.corrections._density import DensityEstimate, estimate_density
+from gravcore.corrections._density import VAGUE, DensityEstimate, estimate_density
 from gravcore.geo._stations import map_positions, marked_suspect, which
 from gravcore.jobs._grid import FEWEST, fit_sources
 from gravcore.jobs._job import Job
@@ -38,7 +38,7 @@ def screened(stations: pd.DataFrame, job: Job[SuspectSettings]) -> pd.DataFrame:
 
 
 def find_density(stations: pd.DataFrame, settings: DensitySettings) -> tuple[DensityEstimate, str]:
-    """The estimate from the rows that are not `suspect`, and any sentence that must go with it."""
+    """The estimate from the rows that are not `suspect`, and the sentences that must go with it."""
     sound = stations[~marked_suspect(stations)]
     placed = len(sound) and {"longitude", "easting"} & set(sound)
     wide = bool(placed) and any(
@@ -48,7 +48,14 @@ def find_density(stations: pd.DataFrame, settings: DensitySettings) -> tuple[Den
         if wide:  # the sentence says why it is off, and no setting would mend that
             warnings.simplefilter("ignore", DataWarning)
         estimate = estimate_density(stations, **settings)
-    doubt = (
-        " Over so wide an area, the roots of the mountains bias the estimate low: do not use it."
-    )
-    return estimate, doubt * wide
+    if wide:
+        return estimate, (
+            " Over so wide an area, the roots of the mountains bias the estimate low: "
+            "do not use it."
+        )
+    doubt = " Geology that follows the relief can shift it by more than that error."
+    if not estimate.terrain:
+        doubt += " So can the lack of a terrain correction: on hills, by a tenth downward."
+    if estimate.uncertainty > VAGUE:
+        doubt += " So vague an estimate hardly tells one rock from another."
+    return estimate, doubt

@@ -63,6 +63,7 @@ def plot_density(estimate: DensityEstimate) -> Figure:
     _parasnis(left, estimate)
     _nettleton(right, estimate)
     regional = f"regional of degree {estimate.trend} removed" if estimate.trend else "no regional"
+    regional += "" if estimate.terrain else ", no terrain correction"
     figure.suptitle(
         f"Density {estimate.density:.0f} ± {estimate.uncertainty:.0f} kg/m³ "
         f"({estimate.method.title()}, {len(estimate.points)} stations, {regional})"

@@ -34,7 +34,8 @@ def _present(view: View[DensitySettings]) -> None:
         "At the right density the Bouguer anomaly no longer follows the hills. Parasnis's method "
         "takes it from the slope of the free-air anomaly against the attraction of the topography; "
         "Nettleton's from where anomaly and height are uncorrelated. Both fail where the geology "
-        "itself follows the topography, so the estimate is reported and not applied."
+        "itself follows the topography, so the estimate is reported and not applied. Its standard "
+        "error allows for geology that is alike at neighbouring stations."
     )
     caption = "The density estimate, without the suspect stations."
     view.figure("density", caption, lambda: plot_density(view[p.DENSITY_ESTIMATE]))
