@@ -52,6 +52,8 @@ class Field:
 
     def result(self, values: FloatArray, name: str | None = None, **attrs: Any) -> xr.DataArray:
         """`values` in the source's layout. An attribute given as None is dropped."""
+        if attrs.get("units", self.units) != self.units:
+            attrs["station_scatter"] = None  # it is in the source's unit
         result = self.like(values, name, **({"long_name": None} if name else {}) | attrs)
         result.attrs = {key: value for key, value in result.attrs.items() if value is not None}
         return grid_on(result, self.home)
