@@ -14,6 +14,7 @@ from gravcore.jobs._projection import map_region
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import count, figures, length
 from gravcore.jobs.settings._grid import GridSettings
+from gravcore.maps.filters._resolution import station_attrs
 from gravcore.maps.gridding._depths import DepthComparison, compare_depths
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 from gravcore.maps.gridding._minimum_curvature import minimum_curvature
@@ -110,7 +111,11 @@ def make_grid(
     if fitted is None or job.settings.method == SMOOTH:
         kept = data[~fitted.blunders] if fitted else data
         tension = job.settings.tension
-        return minimum_curvature(kept.coordinates, kept.values, tension=tension, **nodes)
+        grid = minimum_curvature(kept.coordinates, kept.values, tension=tension, **nodes)
+        if fitted:
+            spacing, scatter = fitted.sources.spacing_, fitted.sources.rms_
+            return grid.assign_attrs(station_attrs(spacing, scatter, kept.coordinates[2]))
+        return grid.assign_attrs(station_spacing=station_spacing(np.c_[kept.coordinates[:2]]))
     reason = "the lowest round height above all stations"
     upward = job.choose("upward", fitted.sources.grid_upward_, reason)
     grid = fitted.sources.grid(**nodes, upward=upward, quantity=quantity)

@@ -22,6 +22,7 @@ from gravcore.geo._crs import looks_like_degrees
 from gravcore.geo._grids import make_grid
 from gravcore.geo._sites import Sites, site_labels
 from gravcore.maps.filters._input import DIRECTIONS, per_metre, warn_if_inflated
+from gravcore.maps.filters._resolution import station_attrs
 from gravcore.maps.gridding import _direct_fit, _iterative_fit
 from gravcore.maps.gridding._direct_fit import Model, SourceSolution
 from gravcore.maps.gridding._leave_one_out import Screen
@@ -361,7 +362,8 @@ class EquivalentSources:
         -------
         xarray.DataArray
             On (northing, easting), in the data's unit, or that per metre for a derivative. Its
-            height is kept in `attrs["upward"]`.
+            height is kept in `attrs["upward"]`. The field's `attrs` also tell `spectral_depths`
+            what the stations resolve.
         """
         _ = self._fitted
         check.choice("quantity", quantity, ("field", "uncertainty", *DIRECTIONS))
@@ -378,7 +380,9 @@ class EquivalentSources:
             values[near], units = self.predict(nodes, derivative=quantity), per_metre(units)
         else:
             values[near] = self.predict(nodes) if quantity == "field" else self.uncertainty(nodes)
-        return make_grid(values, east, north, name=name, units=units, crs=crs, upward=upward)
+        grid = make_grid(values, east, north, name=name, units=units, crs=crs, upward=upward)
+        known = station_attrs(self.spacing_, self.rms_, self._fitted.sites.positions[:, 2])
+        return grid.assign_attrs(known) if quantity == "field" else grid
 
     @property
     def _fitted(self) -> SourceSolution:

@@ -22,6 +22,7 @@ from gravcore.jobs._words import count, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Length, OneOrMore
 from gravcore.jobs.settings._table import TableSettings
+from gravcore.maps.filters._resolution import station_attrs_of
 from gravcore.project import _products as p
 from gravcore.project._folder import checksum
 from gravcore.project._signal import LABELS, Signal
@@ -220,6 +221,7 @@ def _take_grid(task: Task[InputSettings]) -> None:
         return
     attrs = {"units": units, "upward": float(np.nanmean(heights))}
     attrs |= {"crs": grid.attrs["crs"]} if grid.attrs.get("crs") else {}
+    attrs |= station_attrs_of(grid, factor)
     task[p.GIVEN_GRID] = xr.DataArray(grid.values, grid.reset_coords(drop=True).coords, attrs=attrs)
 
 
