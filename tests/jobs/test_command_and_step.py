@@ -214,8 +214,8 @@ def test_separation_filters_and_spectrum(do):
     assert_same_grid("t.nc", gravcore.read_grid("run/filters/anomaly-tilt.nc"))
     do("filter run/anomaly.nc euler --structural-index 2 --window 1km -o e.csv")
     assert_same_columns("e.csv", pd.read_csv("run/filters/anomaly-euler.csv"))
-    depth = run.summary["steps"]["spectrum"]["results"]["regional_depth"]
-    assert f"Regional depth: {depth:.0f} " in do("spectrum run/anomaly.nc --cutoff 5rad/km")
+    assert run.summary["steps"]["spectrum"]["results"]["regional_depth"] is None
+    assert "gives no depth: too few" in do("spectrum run/anomaly.nc --cutoff 5rad/km")
 
 
 @pytest.fixture

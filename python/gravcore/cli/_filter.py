@@ -76,6 +76,7 @@ def spectrum(
 ) -> None:
     """Depths of regional and residual sources from the spectrum, with the cutoff and window.
 
+    Depths count from the grid's plane. Where the slope is no depth, the command says why.
     Wavenumbers are in rad/m unless they say rad/km.
 
     $ gravcore spectrum anomaly.nc --plot spectrum.png

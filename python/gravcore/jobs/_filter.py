@@ -1,8 +1,10 @@
 """Every operation on a grid by name, with its notes."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -12,16 +14,17 @@ import gravcore
 from gravcore.base._checks import choice
 from gravcore.base._errors import InputError, listing
 from gravcore.compute._device import resolve_device
-from gravcore.jobs._words import count, length
+from gravcore.jobs._words import count, figures, length
 from gravcore.maps.filters import _derivatives, _edges, _pole, _smoothing
 from gravcore.maps.filters._continuation import (
     compare_heights,
     downward_continuation,
+    reason_for_height,
     upward_continuation,
 )
 from gravcore.maps.filters._euler import euler_deconvolution
 from gravcore.maps.filters._separation import SETTINGS, separate
-from gravcore.maps.filters._spectrum import SpectralDepths, spectral_depths
+from gravcore.maps.filters._spectrum import SpectralDepths, named_lines, spectral_depths
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def _upward(
     if len(heights) == 1:
         return Filtered({"": upward_continuation(grid, heights[0], device=device)})
     comparison = compare_heights(grid, heights or None, device=device)
-    notes = [f"Suggested height: {length(comparison.suggested)}, where the pattern settles."]
+    notes = [f"Suggested height: {length(comparison.suggested)} ({reason_for_height(comparison)})."]
     wanted = {f"-{height:.10g}m": height for height in heights} or {"": comparison.suggested}
     grids = {
         ending: upward_continuation(grid, height, device=device)
@@ -115,20 +118,44 @@ def _spectrum(
     table["line"] = ""
     for name, line in (("regional", fit.regional), ("residual", fit.residual)):
         table.loc[table["wavenumber"].between(*line.band), "line"] = name
-    return Filtered({"": table}, describe_spectrum(fit), fit)
+    return Filtered({"": table}, _describe_spectrum(fit, grid), fit)
 
 
-def describe_spectrum(fit: SpectralDepths) -> list[str]:
-    """The two depths, the cutoff and the window, a sentence each."""
+def _describe_spectrum(fit: SpectralDepths, grid: xr.DataArray) -> list[str]:
+    """The depths, what they mean, the cutoff and the window, a line each."""
+    lines = named_lines(fit)
     return [
         *(
-            f"{name} depth: {line.depth:.0f} ± {line.error:.0f} m, fitted from "
+            f"{name} depth: {figures(line.depth)} ± {figures(line.error, 2)} m, fitted from "
             f"{line.band[0]:.3g} to {line.band[1]:.3g} rad/m."
-            for name, line in (("Regional", fit.regional), ("Residual", fit.residual))
+            for name, line in lines.items()
         ),
+        f"Depths count from {plane_of(grid)}, and hold for compact sources: wide ones lie higher."
+        if lines
+        else without_depth(fit, grid),
         f"Cutoff: {fit.cutoff:.3g} rad/m. Window: {length(fit.window)}, "
         f"or {fit.window_nodes} nodes.",
     ]
+
+
+def plane_of(grid: xr.DataArray) -> str:
+    """The level that spectral depths count from."""
+    height = grid.attrs.get("upward")
+    if not isinstance(height, Real):
+        return "the level of the data"
+    return f"the map's plane at {length(float(height))}"
+
+
+def without_depth(fit: SpectralDepths, grid: xr.DataArray) -> str:
+    """Why the spectrum gives no depth, and the limit that holds all the same."""
+    text = f"The spectrum gives no depth: {fit.reason}."
+    if math.isnan(fit.top_limit):
+        return text
+    limit = length(float(f"{fit.top_limit:.2g}"))
+    return (
+        f"{text} By the steepest gradient, the shallowest sources begin no deeper than {limit} "
+        f"below {plane_of(grid)}."
+    )
 
 
 # A filter's settings are its function's parameters after the grid.

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from gravcore.base._checks import choice
 from gravcore.geo._grids import lattice
+from gravcore.maps.filters._spectrum import named_lines
 from gravcore.plot._maps import draw_map, map_unit, plot_map
 from gravcore.plot._sheet import add_colorbar
 from gravcore.plot._style import colors, literal, new_figure
@@ -105,7 +106,8 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
     """The amplitude spectrum with its regional and residual lines, and their depths.
 
     It shows ln(amplitude) against wavenumber in rad/km. Each line is solid over the points that
-    it was fitted to, and a dashed line marks the cutoff.
+    it was fitted to, and a dashed line marks the cutoff. Wavenumbers that show only the noise or
+    the gridding are shaded.
 
     Parameters
     ----------
@@ -137,12 +139,14 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
     level = np.log(depths.spectrum.where(depths.spectrum > 0).values)
     axes.plot(1000 * k, level, ".", color="0.35", ms=4)
     limits = axes.get_ylim()
-    for name, line, color in (
-        ("Regional", depths.regional, "C3"),
-        ("Residual", depths.residual, "C0"),
-    ):
-        band = np.array(line.band)
-        label = f"{name}: {line.depth:,.0f} ± {line.error:,.0f} m deep"
+    if depths.resolved < k[-1]:
+        start = (depths.resolved + k[k > depths.resolved][0]) / 2
+        axes.axvspan(1000 * start, 1000 * k[-1], color="0.92", zorder=0, label="Not resolved")
+    if not (lines := named_lines(depths)):
+        axes.set_title(f"No depth: {depths.reason}", fontsize="medium")
+    for name, line in lines.items():
+        band, color = np.array(line.band), "C0" if name == "Residual" else "C3"
+        label = f"{name}: {line.depth:,.0f} ± {line.error:,.0f} m below the data"
         axes.plot(1000 * band, line.at(band), color=color, lw=2, label=label)
         axes.plot(1000 * k, line.at(k), ":", color=color, lw=1)
     label = f"Cutoff {1000 * depths.cutoff:.3g} rad/km, window {_length(depths.window)}"

@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import gravcore as gc
+from gravcore.maps.filters._continuation import _suggestion, height_and_reason
+from gravcore.maps.filters._input import as_field
 
 PEAK_100_M_UP = 0.417144
 CENTRE = {"easting": 0, "northing": 1000}
@@ -118,6 +120,25 @@ def test_suggested_height_removes_the_shallow_sources(grid_of, point_field):
     assert 150 <= comparison.suggested <= 450
     assert xr.corr(comparison.regional.sel(height=comparison.suggested), truth) > 0.95
     assert np.allclose(comparison.regional + comparison.residual, grid)
+
+
+@pytest.mark.parametrize(
+    ("correlation", "height", "reason"),
+    [
+        ([0.5, 0.9, 0.95, 0.97], 2, "bends most"),
+        ([0.5, 0.55, 0.7, 0.97], 1, "merely the lowest"),
+        ([1.0, 1.0, 1.0, 1.0], 1, "merely the lowest"),
+        ([1 - 1e-12, 1 - 1e-12, 1.0, 1.0], 3, "merely one"),
+        ([0.5, 0.9], 1, "too few"),
+    ],
+)
+def test_the_reason_for_a_height_suits_the_curve(correlation, height, reason):
+    found = _suggestion(1.0 + np.arange(len(correlation)), np.array(correlation))
+    assert found[0] == height and reason in found[1]
+
+
+def test_a_separation_takes_the_height_that_a_comparison_suggests(peak):
+    assert height_and_reason(as_field(peak))[0] == gc.compare_heights(peak).suggested
 
 
 def test_downward_continuation_is_accurate_and_its_gain_capped(peak, grid_of):

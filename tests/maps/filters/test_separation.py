@@ -110,7 +110,43 @@ def test_one_depth_is_not_passed_off_as_two(grid_of, point_field, depth, noise):
     grid = grid_of(lambda x, y: point_field(x, y, 0, [(25e3, 25e3, -depth, 2e11)]), AXIS, AXIS)
     grid += np.random.default_rng(0).normal(0, noise * grid.max(), grid.shape)
     with pytest.warns(gc.DataWarning, match="no deep and shallow pair"):
-        assert gc.spectral_depths(grid).regional_depth == pytest.approx(depth, rel=0.05)
+        found = gc.spectral_depths(grid)
+    assert found.regional_depth == pytest.approx(depth, rel=0.05)
+    assert np.isnan(found.residual_depth)
+
+
+@pytest.mark.parametrize("slope", [0, 0.01])
+def test_noise_has_no_depth_but_still_a_cutoff(grid_of, slope):
+    grid = grid_of(lambda x, y: slope * x + np.random.default_rng(0).normal(size=x.shape))
+    with pytest.warns(gc.DataWarning, match="too few"):
+        found = gc.spectral_depths(grid)
+    assert np.isnan([found.regional_depth, found.residual_depth, found.top_limit]).all()
+    assert gc.separate(grid, "spectral", cutoff=found.cutoff)[0].notnull().all()
+
+
+@pytest.mark.parametrize("width", [8000, 20_000])
+def test_a_wide_body_gets_a_limit_and_no_depth(grid_of, width):
+    prism = [*(25e3 + width * np.array([-0.5, 0.5, -0.4, 0.4])), -1500, -500]
+    grid = grid_of(lambda x, y: gc.prism_gravity((x, y, 0), prism, 400), AXIS, AXIS)
+    with pytest.warns(gc.DataWarning, match="wide bodies"):
+        found = gc.spectral_depths(grid)
+    assert np.isnan([found.regional_depth, found.residual_depth]).all()
+    assert 500 < found.top_limit < width / 2
+
+
+def test_waves_that_the_stations_cannot_hold_are_not_fitted(two_depths):
+    grid = two_depths.assign_attrs(station_spacing=3000)
+    with pytest.warns(gc.DataWarning, match="no deep and shallow pair"):
+        found = gc.spectral_depths(grid)
+    assert found.resolved < np.pi / 3000 and np.isnan(found.residual_depth)
+    with pytest.warns(gc.DataWarning, match="residual_band holds points"):
+        assert gc.spectral_depths(grid, residual_band=(4e-3, 8e-3)).residual_depth > 0
+
+
+def test_the_scatter_of_the_stations_goes_with_their_unit(two_depths):
+    grid = two_depths.assign_attrs(station_scatter=0.1)
+    assert gc.upward_continuation(grid, 100).attrs["station_scatter"] == 0.1
+    assert "station_scatter" not in gc.tilt(grid).attrs
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from gravcore.maps.filters._input import Field, as_field, grid_on, warn_if_infla
 from gravcore.maps.gridding._nodes import round_down
 
 _TRIAL_HEIGHTS = 8
+_LEAST_BEND = 1e-6  # of a correlation
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class HeightComparison:
         For each height, the correlation (-1 to 1) of its grid with the grid one step higher. The
         step is the smallest difference between the heights.
     suggested : float
-        The height in metres at which the pattern settles: where `correlation` lies furthest above
-        the straight line between its ends.
+        The height in metres where `correlation` lies furthest above the straight line between its
+        ends. Where it lies nowhere above that line, this is merely the lowest height.
 
     Examples
     --------
@@ -190,7 +191,8 @@ def compare_heights(
     """Continue a grid to several heights, and suggest one for the regional field.
 
     Each continued grid is correlated with the one a step higher, and the suggestion is the height
-    at which that curve bends most. It is a guide, and depends on the heights offered.
+    at which that curve bends most towards level, or the lowest if it has no such bend. It is a
+    guide, and depends on the heights offered.
 
     Parameters
     ----------
@@ -237,16 +239,42 @@ def compare_heights(
     transform = Transform(field)
     regional = _stack(field, transform, levels)
     residual = (field.source - regional).transpose(*regional.dims).assign_attrs(regional.attrs)
-    correlation, suggested = _settling(transform, levels)
+    correlation = _correlations(transform, levels)
     curve = xr.DataArray(correlation, {"height": regional["height"]}, name="correlation")
     grids = regional.rename("regional"), residual.rename("residual")
     regional, residual = (grid_on(part, field.home) for part in grids)
-    return HeightComparison(regional, residual, curve, suggested)
+    return HeightComparison(regional, residual, curve, _suggestion(levels, correlation)[0])
 
 
 def suggested_height(field: Field) -> float:
     """The default suggestion of `compare_heights`, without keeping the grids."""
-    return _settling(Transform(field), _trial_heights(field))[1]
+    return height_and_reason(field)[0]
+
+
+def height_and_reason(field: Field) -> tuple[float, str]:
+    """That suggestion, and why it is the one."""
+    heights = _trial_heights(field)
+    return _suggestion(heights, _correlations(Transform(field), heights))
+
+
+def reason_for_height(comparison: HeightComparison) -> str:
+    """Why `comparison` suggests its height."""
+    curve = comparison.correlation
+    return _suggestion(curve["height"].values, curve.values)[1]
+
+
+def _suggestion(heights: FloatArray, correlation: FloatArray) -> tuple[float, str]:
+    """The height where the curve lies furthest above its chord. The ends lie on the chord."""
+    bend = correlation - np.interp(heights, heights[[0, -1]], correlation[[0, -1]])
+    best, tried = np.argmax(bend), f"of the {heights.size} heights tried"
+    if heights.size < 3:
+        reason = f"merely the lower {tried}, which are too few to show a bend"
+    elif bend[best] > _LEAST_BEND:
+        reason = f"{tried}, the correlation with the next higher map bends most at this one"
+    else:
+        which = "one" if best else "the lowest"
+        reason = f"merely {which} {tried}, since none stands out in how the pattern changes"
+    return float(heights[best]), reason
 
 
 def _heights(name: str, values: ArrayLike) -> FloatArray:
@@ -293,8 +321,8 @@ def _moved(grid: xr.DataArray, rise: float | xr.DataArray) -> xr.DataArray:
     return grid.assign_coords(upward=grid["upward"] + rise) if "upward" in grid.coords else grid
 
 
-def _settling(transform: Transform, heights: FloatArray) -> tuple[FloatArray, float]:
-    """Correlation of each height with one step higher, and the height where that curve bends."""
+def _correlations(transform: Transform, heights: FloatArray) -> FloatArray:
+    """The correlation of the field at each height with that one step higher."""
     step = np.diff(heights).min()
     correlation, upper = np.empty(heights.size), None
     for at, height in enumerate(heights):
@@ -302,8 +330,7 @@ def _settling(transform: Transform, heights: FloatArray) -> tuple[FloatArray, fl
         lower = upper if upper is not None and reuse else _pattern(transform, height)
         upper = _pattern(transform, height + step)
         correlation[at] = lower @ upper
-    chord = np.interp(heights, heights[[0, -1]], correlation[[0, -1]])
-    return correlation, float(heights[np.argmax(correlation - chord)])
+    return correlation
 
 
 def _pattern(transform: Transform, height: float) -> FloatArray:

@@ -4,29 +4,32 @@ import math
 import warnings
 
 from gravcore.base._errors import InputError
-from gravcore.jobs._words import length
+from gravcore.jobs._filter import plane_of, without_depth
+from gravcore.jobs._words import figures
 from gravcore.jobs.settings._filter import SpectrumSettings
-from gravcore.maps.filters._spectrum import SpectralDepths, spectral_depths
+from gravcore.maps.filters._spectrum import (
+    SpectralDepths,
+    SpectralLine,
+    named_lines,
+    spectral_depths,
+)
 from gravcore.plot._filters import plot_spectrum
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
-from gravcore.project.steps._grid import station_stride
 
-_FEWEST_NODES = 24  # along a side
+_RESULTS = ("regional_depth", "residual_depth", "cutoff", "window")
+_SOURCES = {"Source": "sources", "Regional": "deep sources", "Residual": "shallow sources"}
 
 
 def _work(task: Task[SpectrumSettings]) -> None:
     given, grid = task.settings, task[p.ANOMALY]
-    # Waves shorter than the stations can hold would only show how the map was gridded.
-    every = (
-        1 if given else min(station_stride(task, grid), max(min(grid.shape) // _FEWEST_NODES, 1))
-    )
+    task.results(**dict.fromkeys([*_RESULTS, "regional_error", "residual_error", "top_limit"]))
     try:
         with warnings.catch_warnings():
             if not given:  # then it is a finding, and no doubt about what the user asked for
                 warnings.filterwarnings("ignore", "The spectrum shows no deep and shallow pair")
-            depths = spectral_depths(grid[::every, ::every], **given)
+            depths = spectral_depths(grid, **given)
     except InputError as error:
         if given:
             raise
@@ -34,19 +37,22 @@ def _work(task: Task[SpectrumSettings]) -> None:
         return
     paired = _lines_cross(depths) if task.settings.cutoff is None else True
     task[p.SPECTRUM], task[p.CUTOFF_IS_SOUND] = depths, paired
-    names = ("regional_depth", "residual_depth", "cutoff", "window")
-    task.results(**{name: getattr(depths, name) for name in names})
-    deep, shallow = (length(float(f"{getattr(depths, name):.2g}")) for name in names[:2])
-    if paired and depths.regional_depth > depths.residual_depth > 0:
-        task.finding(
-            f"The spectrum suggests deep sources about {deep} and shallow ones about {shallow} "
-            "below the plane."
-        )
-    else:
-        task.finding(
-            f"The spectrum does not part deep from shallow sources: its slopes give {deep} and "
-            f"{shallow}."
-        )
+    found = {name: getattr(depths, name) for name in (*_RESULTS, "top_limit")}
+    found |= {"regional_error": depths.regional.error, "residual_error": depths.residual.error}
+    task.results(**{name: value for name, value in found.items() if not math.isnan(value)})
+    if not (lines := named_lines(depths)):
+        task.finding(without_depth(depths, grid))
+        return
+    groups = " and ".join(f"{_SOURCES[name]} {_depth(line)}" for name, line in lines.items())
+    task.finding(
+        f"The spectrum suggests {groups} below {plane_of(grid)}, if they are compact: wide ones "
+        "lie higher." + " It does not part deep from shallow sources." * (len(lines) < 2)
+    )
+
+
+def _depth(line: SpectralLine) -> str:
+    metres, unit = (1000, "km") if line.depth >= 2000 else (1, "m")
+    return f"{figures(line.depth / metres)} ± {figures(line.error / metres, 2)} {unit}"
 
 
 def _lines_cross(depths: SpectralDepths) -> bool:
@@ -62,9 +68,9 @@ def _present(view: View[SpectrumSettings]) -> None:
         return
     view.text(
         "For sources at one depth, the logarithm of the amplitude falls along a line whose slope "
-        "is that depth. Two lines are fitted, and the wavenumber where they cross parts regional "
-        "from residual. The depths are rough averages: wide bodies look deeper than they are."
-        + (" At short wavelengths the map also reflects the gridding." * (p.STATIONS in view))
+        "is that depth below the map's plane. Only waves that the stations resolve, and that stand "
+        "clear of the noise, are fitted. Where there are two lines, their crossing parts regional "
+        "from residual. Wide bodies steepen the slope too, so it is not always a depth."
     )
     caption = "The amplitude spectrum of the anomaly map."
     view.figure("spectrum", caption, lambda: plot_spectrum(view[p.SPECTRUM]))
