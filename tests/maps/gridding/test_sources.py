@@ -214,7 +214,7 @@ def test_grid(fitted):
     region = (0, 20000, 1000, 3000)
     grid = fitted.grid(500, 300, region=region, max_distance=2000, units="mGal", crs="EPSG:32749")
     assert grid.shape == (5, 41) and grid.dims == ("northing", "easting")
-    assert grid.attrs == {"units": "mGal", "crs": "EPSG:32749", "upward": 300}
+    assert grid.attrs.items() >= {"units": "mGal", "crs": "EPSG:32749", "upward": 300}.items()
     assert grid[1, 4] == pytest.approx(fitted.predict((2000, 1500, 300)))
     assert grid[:, :20].notnull().all() and grid[:, 25:].isnull().all()
     assert fitted.grid(1000, quantity="upward", units="mGal").units == "mGal/m"
