@@ -68,8 +68,8 @@ from .maps.filters._smoothing import high_pass as high_pass
 from .maps.filters._smoothing import low_pass as low_pass
 from .maps.filters._smoothing import moving_average as moving_average
 from .maps.filters._smoothing import polynomial_trend as polynomial_trend
+from .maps.filters._spectral_lines import SpectralLine as SpectralLine
 from .maps.filters._spectrum import SpectralDepths as SpectralDepths
-from .maps.filters._spectrum import SpectralLine as SpectralLine
 from .maps.filters._spectrum import amplitude_spectrum as amplitude_spectrum
 from .maps.filters._spectrum import spectral_depths as spectral_depths
 from .maps.gridding._depths import DepthComparison as DepthComparison

@@ -9,7 +9,6 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 from scipy import ndimage
-from scipy.optimize import least_squares
 
 from gravcore.base import _checks as check
 from gravcore.base._checks import BoolArray, FloatArray
@@ -22,77 +21,27 @@ from gravcore.maps.filters._fourier import magnitude
 from gravcore.maps.filters._input import Field, as_field
 from gravcore.maps.filters._resolution import highest_wavenumber, noise_level, stated
 from gravcore.maps.filters._smoothing import odd_count
+from gravcore.maps.filters._spectral_lines import (
+    CORNER,
+    DYNAMIC_RANGE,
+    FEWEST,
+    NO_LINE,
+    VAGUE,
+    SpectralLine,
+    automatic_bands,
+    breaks,
+    crossing_of,
+    fit_line,
+    fitted_together,
+    is_pair,
+)
 
-_FEWEST = 3  # points on a line
-_MOST_BREAKS = 150
-_DYNAMIC_RANGE = np.log(1e6)  # further below the peak lies only the leakage of the taper
-_CORNER = 1.0  # where the lines are closer than this in ln(amplitude), both groups contribute
 _CLEAR = np.log(2.5)  # above the noise
 _SMEAR = 0.8  # what the taper shifts ln(amplitude) by across a band, times the band's points
 _WIDE = 1.15  # a slope of more times the gradient's depth than this is that of wide bodies
-_VAGUE = 1 / 3  # an error over its depth
 _AT_EDGE = 1.25  # the highest peak over that which the taper leaves
 _MARGIN = 1.25  # on the depth from the gradient, which holds strictly for one sign of contrast
 _ONE_LINE = "one line fits its resolved points"
-
-
-@dataclass(frozen=True)
-class SpectralLine:
-    """A line through a spectrum: ln(amplitude) = intercept − depth × wavenumber.
-
-    `SpectralDepths` holds one for the regional sources, and one for the residual ones.
-
-    Attributes
-    ----------
-    depth : float
-        Minus the slope: the depth of the sources in metres below the data: of a compact body's
-        centre, or of a tall one's upper half. Where there is no such line, all attributes are NaN.
-    error : float
-        The standard error of `depth` in metres, from the scatter about the line, the shortness of
-        its band and the spacing of the stations.
-    intercept : float
-        The natural logarithm of the amplitude, in the grid's unit, at a wavenumber of zero.
-    band : tuple of float
-        The lowest and highest wavenumber in rad/m over which the line was fitted.
-
-    Examples
-    --------
-    Two point masses lie 2 km and 300 m deep.
-
-    >>> import numpy as np
-    >>> import xarray as xr
-    >>> import gravcore
-    >>> axis = np.linspace(-30_000, 30_000, 301)
-    >>> bodies = [0, 3000], 0, [-2000, -300]
-    >>> g_z = gravcore.point_gravity((*np.meshgrid(axis, axis), 0), bodies, [1e13, 3e10])
-    >>> grid = xr.DataArray(g_z, {"northing": axis, "easting": axis})
-    >>> line = gravcore.spectral_depths(grid).residual
-    >>> print(f"{line.depth / 1000:.1f} km")
-    0.3 km
-    """
-
-    depth: float
-    error: float
-    intercept: float
-    band: tuple[float, float]
-
-    def at(self, wavenumber: FloatArray) -> FloatArray:
-        """The line's value at any wavenumber.
-
-        Parameters
-        ----------
-        wavenumber : float or numpy.ndarray
-            In rad/m.
-
-        Returns
-        -------
-        float or numpy.ndarray
-            The natural logarithm of the amplitude, shaped like `wavenumber`.
-        """
-        return self.intercept - self.depth * wavenumber
-
-
-_NO_LINE = SpectralLine(np.nan, np.nan, np.nan, (np.nan, np.nan))
 
 
 @dataclass(frozen=True)
@@ -274,27 +223,27 @@ def spectral_depths(
     k, level = _usable(spectrum)
     cutoff = None if cutoff is None else _checked_cutoff(cutoff, k)
     count, floor = _resolved(field, along, k, level)
-    bands = _automatic_bands(k, level, count, floor, cutoff)
+    bands = automatic_bands(k, level, count, floor, cutoff)
     given = {"regional_band": regional_band, "residual_band": residual_band}
     for at, (name, band) in enumerate(given.items()):
         bands[at] = bands[at] if band is None else _band(name, band, k, count)
-    lines = [_line(k[band], level[band]) for band in bands]
-    crossing, alone = _crossing(*lines), regional_band is not None or residual_band is not None
+    lines = [fit_line(k[band], level[band]) for band in bands]
+    crossing, alone = crossing_of(*lines), regional_band is not None or residual_band is not None
     if crossing and not alone:
         rings = along is None and not field.is_profile
-        together = _fitted_together(k, level, lines[0], lines[1], rings)
-        if better := _crossing(*together):
+        together = fitted_together(k, level, lines[0], lines[1], rings)
+        if better := crossing_of(*together):
             lines, crossing = list(together), better
     guess = (lines[0].band[1] + lines[1].band[0]) / 2
     lines = [
-        _NO_LINE if band[count:].any() and own is None else _with_full_error(line, k, field)
+        NO_LINE if band[count:].any() and own is None else _with_full_error(line, k, field)
         for line, band, own in zip(lines, bands, given.values(), strict=True)
     ]
-    limit, reason = np.nan, _too_few(count) * (_NO_LINE in lines)
+    limit, reason = np.nan, _too_few(count) * (NO_LINE in lines)
     k, level = k[:count], level[:count]
-    if cutoff is None and not alone and (reason or not crossing or not _is_pair(k, level, *lines)):
+    if cutoff is None and not alone and (reason or not crossing or not is_pair(k, level, *lines)):
         line, limit, reason = _one_group(field, values, k, level, bent=bool(crossing))
-        lines = [line, _NO_LINE]
+        lines = [line, NO_LINE]
     if cutoff is None and (reason or not crossing):
         warn(
             f"The spectrum shows no deep and shallow pair of sources: "
@@ -364,10 +313,10 @@ def _on_rings(values: FloatArray, steps: tuple[float, float]) -> tuple[FloatArra
 
 def _usable(spectrum: xr.DataArray) -> tuple[FloatArray, FloatArray]:
     k, amplitude = spectrum["wavenumber"].values, spectrum.values
-    if k.size < 2 * _FEWEST:
+    if k.size < 2 * FEWEST:
         raise InputError(
-            f"The spectrum has {k.size} points; two slopes need {2 * _FEWEST}, which takes "
-            f"{4 * _FEWEST} nodes along each axis."
+            f"The spectrum has {k.size} points; two slopes need {2 * FEWEST}, which takes "
+            f"{4 * FEWEST} nodes along each axis."
         )
     if not amplitude.any():
         raise InputError("The grid is a plane or a constant, so its spectrum has no slopes.")
@@ -383,20 +332,20 @@ def _resolved(
     usable = k <= highest_wavenumber(field)
     if (noise := noise_level(field, k, axes, kept)) is not None:
         # One point may dip between the lobes of a body's spectrum.
-        clear = usable & (level > noise + _CLEAR) & (level > level.max() - _DYNAMIC_RANGE)
+        clear = usable & (level > noise + _CLEAR) & (level > level.max() - DYNAMIC_RANGE)
         usable = clear | np.r_[clear[1:] & (level > noise)[:-1], False]
         return int(np.logical_and.accumulate(usable).sum()), -np.inf
-    _, tail, floor = _breaks(k, level, None)
+    _, tail, floor = breaks(k, level, None)
     clear = np.flatnonzero((usable & (level > floor + _CLEAR))[:tail])
     return int(clear.max(initial=-1)) + 1, floor
 
 
 def _checked_cutoff(cutoff: float, k: FloatArray) -> float:
     cutoff = check.positive("cutoff", cutoff)
-    if not _FEWEST <= np.searchsorted(k, cutoff) <= k.size - _FEWEST:
+    if not FEWEST <= np.searchsorted(k, cutoff) <= k.size - FEWEST:
         raise InputError(
-            f"cutoff is {cutoff:g} rad/m, but must lie between {k[_FEWEST - 1]:.3g} and "
-            f"{k[-_FEWEST]:.3g} to leave points for both lines."
+            f"cutoff is {cutoff:g} rad/m, but must lie between {k[FEWEST - 1]:.3g} and "
+            f"{k[-FEWEST]:.3g} to leave points for both lines."
         )
     return cutoff
 
@@ -406,9 +355,9 @@ def _band(name: str, band: Sequence[float], k: FloatArray, count: int) -> BoolAr
     if limits.shape != (2,):
         raise InputError(f"{name} must be two wavenumbers, (lowest, highest), not {band}.")
     inside = (k >= limits[0]) & (k <= limits[1])
-    if inside.sum() < _FEWEST:
+    if inside.sum() < FEWEST:
         raise InputError(
-            f"{name} holds {inside.sum()} points of the spectrum, but a line needs {_FEWEST}. "
+            f"{name} holds {inside.sum()} points of the spectrum, but a line needs {FEWEST}. "
             f"The spectrum runs from {k[0]:.3g} to {k[-1]:.3g} rad/m."
         )
     if inside[count:].any():
@@ -419,106 +368,6 @@ def _band(name: str, band: Sequence[float], k: FloatArray, count: int) -> BoolAr
     return inside
 
 
-def _automatic_bands(
-    k: FloatArray, level: FloatArray, count: int, floor: float, cutoff: float | None
-) -> list[BoolArray]:
-    """The points of the best two lines, less the corners. Only too few make them pass `count`."""
-    split = None if cutoff is None else int(np.searchsorted(k, cutoff))
-    end = max(count, (split or _FEWEST) + _FEWEST)
-    first = split or _breaks(k[:end], level[:end], end)[0]
-    index = np.arange(k.size)
-    low = index < (min(first, count) if count >= _FEWEST else first)
-    high = (index >= first) & (index < end)
-    steep, gentle = (_line(k[band], level[band]).at(k) for band in (low, high))
-    clear_low = low & (steep - gentle > _CORNER)
-    clear_high = high & (gentle - np.maximum(steep, floor) > _CORNER)
-    return [_enough(clear_low, low), _enough(clear_high, high)]
-
-
-def _enough(part: BoolArray, band: BoolArray) -> BoolArray:
-    return part if part.sum() >= max(_FEWEST, band.sum() / 3) else band
-
-
-def _breaks(k: FloatArray, level: FloatArray, tail: int | None) -> tuple[int, int, float]:
-    """Where the second line and, unless it is given, the tail begin, and the level of the tail."""
-    end = tail or max(np.flatnonzero(level > level.max() - _DYNAMIC_RANGE)[-1] + 1, 2 * _FEWEST)
-    firsts = np.geomspace(_FEWEST, end - _FEWEST, _MOST_BREAKS).round().astype(int)
-    seconds = np.linspace(tail or 2 * _FEWEST, end, _MOST_BREAKS).round().astype(int)
-    first, second = (pair.ravel() for pair in np.meshgrid(firsts, seconds))
-    first, second = first[second - first >= _FEWEST], second[second - first >= _FEWEST]
-    x, y = k / k[-1], level - level.mean()
-    sums = np.cumsum(np.pad([x**0, x, y, x * x, x * y, y * y], [(0, 0), (1, 0)]), axis=1)
-    misfit = _misfit(sums[:, first]) + _misfit(sums[:, second] - sums[:, first])
-    best = np.argmin(misfit + _misfit(sums[:, [end]] - sums[:, second], sloping=False))
-    flat = level[second[best] : end]
-    return first[best], second[best], flat.mean() if flat.size >= _FEWEST else -np.inf
-
-
-def _misfit(sums: FloatArray, sloping: bool = True) -> FloatArray:
-    """Squared residuals of a line or a level, from the sums of 1, x, y, x², xy and y²."""
-    count, x, y, xx, xy, yy = sums
-    count = np.maximum(count, 1)
-    about_mean = yy - y * y / count
-    if not sloping:
-        return about_mean
-    return about_mean - (xy - x * y / count) ** 2 / np.maximum(xx - x * x / count, 1e-15)
-
-
-def _line(k: FloatArray, level: FloatArray) -> SpectralLine:
-    offsets = k - k.mean()
-    slope = offsets @ level / (offsets @ offsets)
-    scatter = np.sum((level - level.mean() - slope * offsets) ** 2) / (k.size - 2)
-    error = np.sqrt(scatter / (offsets @ offsets))
-    intercept = level.mean() - slope * k.mean()
-    return SpectralLine(float(-slope), float(error), float(intercept), (float(k[0]), float(k[-1])))
-
-
-def _fitted_together(
-    k: FloatArray, level: FloatArray, deep: SpectralLine, shallow: SpectralLine, rings: bool
-) -> tuple[SpectralLine, SpectralLine]:
-    """The lines whose powers add up to the spectrum. Fitted alone, the deep one is too flat."""
-    used = k <= shallow.band[1]
-    x, y = k[used] / k[0], level[used]
-    weights = np.sqrt(x) if rings else 1.0  # a ring is the mean of more waves, the wider it is
-
-    def misfit(lines: FloatArray) -> FloatArray:
-        powers = 2 * (lines[::2, None] - lines[1::2, None] * x)
-        return weights * (np.logaddexp(*powers) / 2 - y)
-
-    start = [deep.intercept, deep.depth * k[0], shallow.intercept, shallow.depth * k[0]]
-    fit = least_squares(misfit, start, x_scale="jac")
-    variances = np.linalg.pinv(fit.jac.T @ fit.jac).diagonal() * 2 * fit.cost / (x.size - 4)
-    depths, errors = fit.x[1::2] / k[0], np.sqrt(np.abs(variances[1::2])) / k[0]
-    first, second = (
-        SpectralLine(float(depths[at]), float(errors[at]), float(fit.x[2 * at]), line.band)
-        for at, line in enumerate((deep, shallow))
-    )
-    return first, second
-
-
-def _crossing(regional: SpectralLine, residual: SpectralLine) -> float | None:
-    """Where the lines cross, if they show a deep and a shallow group of sources."""
-    if regional.depth > 1.2 * residual.depth > 0:
-        crossing = (regional.intercept - residual.intercept) / (regional.depth - residual.depth)
-        # Noise and aliasing bend the end of a single line too, but only a little.
-        parting = (regional.depth - residual.depth) * (residual.band[1] - crossing)
-        if regional.band[0] < crossing and parting > 1.5 * _CORNER:
-            return crossing
-    return None
-
-
-def _is_pair(k: FloatArray, level: FloatArray, deep: SpectralLine, shallow: SpectralLine) -> bool:
-    """Whether two depths fit far better than one with a power of k, as bodies of all sizes give."""
-    if any(line.error > _VAGUE * line.depth for line in (deep, shallow)):
-        return False
-    used = k <= shallow.band[1]
-    k, level, weights = k[used], level[used], np.sqrt(k[used] / k[0])
-    pair = weights * (np.logaddexp(2 * deep.at(k), 2 * shallow.at(k)) / 2 - level)
-    design = weights[:, None] * np.column_stack([k**0, k / k[-1], np.log(k / k[0])])
-    sizes = np.linalg.lstsq(design, weights * level)[1].sum()
-    return bool(pair @ pair / (k.size - 4) < sizes / (k.size - 3) / 2)
-
-
 def _too_few(count: int) -> str:
     return f"too few of its points ({count}) are resolved and stand clear of the noise"
 
@@ -527,20 +376,20 @@ def _one_group(
     field: Field, values: FloatArray, k: FloatArray, level: FloatArray, bent: bool
 ) -> tuple[SpectralLine, float, str]:
     """A line through all the points or else a limit to the sources' tops, and why no more."""
-    if k.size < _FEWEST:
-        return _NO_LINE, np.nan, _too_few(k.size)
-    line = _line(k, level)
-    if line.depth * (k[-1] - k[0]) < _CORNER:
-        return _NO_LINE, np.nan, "it hardly falls"
-    halves = [slice(max(-(-k.size // 2), _FEWEST)), slice(min(k.size // 2, k.size - _FEWEST), None)]
-    bend = np.ptp([_line(k[half], level[half]).depth for half in halves])
+    if k.size < FEWEST:
+        return NO_LINE, np.nan, _too_few(k.size)
+    line = fit_line(k, level)
+    if line.depth * (k[-1] - k[0]) < CORNER:
+        return NO_LINE, np.nan, "it hardly falls"
+    halves = [slice(max(-(-k.size // 2), FEWEST)), slice(min(k.size // 2, k.size - FEWEST), None)]
+    bend = np.ptp([fit_line(k[half], level[half]).depth for half in halves])
     line = replace(line, error=float(np.hypot(line.error, bend / 2)))
     taper = _taper(values.shape[1]) * (1 if field.is_profile else _taper(len(values))[:, None])
     reach = _steepest(values, field, k[-1], taper)
     peak, inner = np.abs(values).max(), np.abs(values * taper).max()
     if peak > _AT_EDGE * inner:
         reason = "the strongest anomaly lies at the edge"
-    elif (bent and k.size >= 2 * _FEWEST) or line.error > line.depth / 5:
+    elif (bent and k.size >= 2 * FEWEST) or line.error > line.depth / 5:
         reason = "it curves, as it does over wide bodies or those of many sizes"
     elif line.depth > _WIDE * inner * reach:
         reason = "the anomaly's flanks are too steep for its slope, which is that of wide bodies"
@@ -549,11 +398,11 @@ def _one_group(
     else:
         error = np.hypot(line.error, line.depth - min(inner * reach, line.depth))
         line = _with_full_error(replace(line, error=error), k, field)
-        if line.error < _VAGUE * line.depth:
+        if line.error < VAGUE * line.depth:
             return line, np.nan, _ONE_LINE
         reason = "its slope is too vague a measure"
     dipoles = 1.7 if field.units == "nT" else 1
-    return _NO_LINE, float(_MARGIN * dipoles * np.ptp(values) * reach), reason
+    return NO_LINE, float(_MARGIN * dipoles * np.ptp(values) * reach), reason
 
 
 def _steepest(values: FloatArray, field: Field, highest: float, taper: FloatArray) -> float:

@@ -7,12 +7,8 @@ from gravcore.base._errors import InputError
 from gravcore.jobs._filter import plane_of, without_depth
 from gravcore.jobs._words import figures
 from gravcore.jobs.settings._filter import SpectrumSettings
-from gravcore.maps.filters._spectrum import (
-    SpectralDepths,
-    SpectralLine,
-    named_lines,
-    spectral_depths,
-)
+from gravcore.maps.filters._spectral_lines import SpectralLine
+from gravcore.maps.filters._spectrum import SpectralDepths, named_lines, spectral_depths
 from gravcore.plot._filters import plot_spectrum
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
