@@ -59,6 +59,9 @@ def model_scores(survey, mesh, model):
         "misfit": np.std(ours - true) / survey.noise,
         "mass": max(masses, key=lambda ratio: abs(ratio - 1)),
         "correlation": spread[0, 1] / (np.sqrt(spread[0, 0] * spread[1, 1]) or 1),
+        "plain": np.corrcoef(
+            values[under & mesh.active], true_model(survey, mesh)[under & mesh.active]
+        )[0, 1],
         "ghost": np.abs(values * ~right).max() / (np.abs(values * right).max() or 1e-30),
     }
 

@@ -54,6 +54,7 @@ def _problem(setup: Setup) -> Identity:
     yield from map(_part, (blocks.reference, blocks.lower, blocks.upper, blocks.free, blocks.held))
     yield from () if blocks.endless is None else ("endless", blocks.endless)
     yield f"{tuple(setup.lengths)!r}{setup.depth_weighting!r}"
+    yield from () if setup.regional is None else (f"regional={setup.regional}",)
     for data in setup.sets:
         yield _kernel(data.kernel)
         yield from map(_part, (*data.stations, data.values, data.uncertainty))

@@ -28,6 +28,7 @@ from gravcore.inversion._problem import (
     final_model,
     joined,
     pose,
+    regional_degree,
     sensed_prior,
     with_endless,
 )
@@ -51,6 +52,7 @@ def invert(
     norm: str = "smooth",
     bounds: Sequence[ArrayLike | None] | None = None,
     reference: ArrayLike | None = None,
+    regional: int | None = None,
     field: str | Sequence[str] = "g_z",
     inducing_field: ArrayLike | None = None,
     fixed: ArrayLike | None = None,
@@ -71,8 +73,8 @@ def invert(
 ) -> Inversion:
     """The simplest model of density contrast, or susceptibility, that fits data to their noise.
 
-    The data should be a residual anomaly, since no level or trend is fitted. For absolute densities
-    and a regional field, see `invert_staged`.
+    The data should be a residual anomaly, unless `regional` fits a level or trend along. For
+    absolute densities, see `invert_staged`.
 
     A setting that is "one a block" may be an array shaped like the mesh, a flat one, a model, or an
     array (nz, 1, 1) with one value a layer, the deepest first.
@@ -103,6 +105,9 @@ def invert(
     reference : float or array, optional
         The model to depart from, in kg/m³ or SI: one number, or one a block. None is zero, or the
         nearest value within the bounds.
+    regional : int, optional
+        The degree, from 0 to 5, of a polynomial in position that is fitted together with the model:
+        0 for a level, 1 for a plane. Each field gets its own. None fits none.
     field : str or sequence of str
         What the data are: "potential" in J/kg; "g_e", "g_n" or "g_z" in mGal; or "g_ee", "g_nn",
         "g_zz", "g_en", "g_ez" or "g_nz" in Eötvös, with z down. The magnetic anomalies
@@ -189,16 +194,18 @@ def invert(
     """
     settings = Strategy(method, norm, trade_off, target, truncation, bool(robust))
     sets = data_sets(coordinates, data, uncertainty, field, inducing_field)
-    machine = Machine(operator, rtol, memory, client, device)
+    degree, machine = (
+        regional_degree(regional, sets),
+        Machine(operator, rtol, memory, client, device),
+    )
     mesh, machine, reasons = pose(sets, mesh, machine, coordinates, data)
     if smoothness is None:
         smoothness = 0.0 if method == "svd" else SMOOTHNESS[norm]
     if bounds is None and is_magnetic(sets):
         bounds = (0, None)
     blocks = block_settings(mesh, reference, bounds, fixed, weights)
-    setup = Setup(
-        mesh, sets, blocks, smoothing_lengths(smoothness), depth_exponent(depth_weighting, norm)
-    )
+    lengths, exponent = smoothing_lengths(smoothness), depth_exponent(depth_weighting, norm)
+    setup = Setup(mesh, sets, blocks, lengths, exponent, degree)
     reporter = Reporter(callback)
     with Checkpoint(checkpoint, identity(settings, setup)) as saved, serial_blas():
         operators, resources = build_operators(setup, machine, reporter)
@@ -218,7 +225,7 @@ def _for_cupy(result: Inversion) -> Inversion:
     def moved(values: Any) -> Any:
         return tuple(map(moved, values)) if isinstance(values, tuple) else to_device(values, "cuda")
 
-    names = "predicted", "residual", "uncertainty", "outliers"
+    names = "predicted", "regional", "residual", "uncertainty", "outliers"
     return replace(result, **{name: moved(getattr(result, name)) for name in names})
 
 
@@ -231,22 +238,19 @@ def _weighed_misfit(setup: Setup, operators: list[Sensitivity], procedure: Proce
             np.ones(data.values.size) if data.uncertainty is None else 1 / data.uncertainty
         )
         if procedure.must_weigh(known):
-            misfit = build_misfit(setup, operator, data.values, inverse_sigma)
+            misfit = build_misfit(setup._replace(sets=[data]), operator, inverse_sigma)
             inverse_sigma = procedure.weigh(
                 misfit, build_prior(setup, misfit), known, data.kernel.name
             )
-        if (
-            not known
-            and 0 < (spread := data.values[inverse_sigma > 0].std()) < 2 / inverse_sigma.max()
-        ):
+        spread = data.values[inverse_sigma > 0].std()
+        if not known and 0 < spread < 2 / inverse_sigma.max():
             warn(
                 f"The stations hardly predict each other, so the noise is estimated at "
                 f"{1 / inverse_sigma.max():.3g} {data.units} against a spread of {spread:.3g}, "
                 "and the model explains little. Give the uncertainty if you know it."
             )
         inverse_sigmas.append(inverse_sigma)
-    values = np.concatenate([data.values for data in setup.sets])
-    return build_misfit(setup, joined(operators), values, np.concatenate(inverse_sigmas))
+    return build_misfit(setup, joined(operators), np.concatenate(inverse_sigmas))
 
 
 def _result(
@@ -260,11 +264,15 @@ def _result(
 ) -> Inversion:
     model, inverse_sigma = final_model(setup, solution.change), to_host(misfit.inverse_sigma)
     predicted = to_host(misfit.operator.forward(like(model, misfit.data)))
-    ends = list(accumulate(data.values.size for data in setup.sets))[:-1]
-    pieces = zip(setup.sets, np.split(predicted, ends), np.split(inverse_sigma, ends), strict=True)
-    fields = [_field_result(*piece) for piece in pieces]
     residual = np.concatenate([data.values for data in setup.sets]) - predicted
-    chi2 = float(np.sum((inverse_sigma * residual) ** 2) / misfit.count)
+    regional = np.zeros(residual.size)
+    if (terms := misfit.free) is not None:
+        weighted = terms * inverse_sigma[:, None], residual * inverse_sigma
+        regional = terms @ np.linalg.lstsq(*weighted, rcond=1e-9)[0]
+    ends = list(accumulate(data.values.size for data in setup.sets))[:-1]
+    parts = (np.split(array, ends) for array in (predicted + regional, regional, inverse_sigma))
+    fields = [_field_result(*piece) for piece in zip(setup.sets, *parts, strict=True)]
+    chi2 = float(np.sum((inverse_sigma * (residual - regional)) ** 2) / misfit.count)
     reasons |= _reasons(setup, fields, misfit.operator, settings)
     reasons["fit"] = _outcome(setup, solution, settings, chi2)
     weighed = [
@@ -290,7 +298,7 @@ def _result(
 
 
 def _field_result(
-    data: DataSet, predicted: FloatArray, inverse_sigma: FloatArray
+    data: DataSet, predicted: FloatArray, regional: FloatArray, inverse_sigma: FloatArray
 ) -> dict[str, Any]:
     residual, outliers = data.values - predicted, inverse_sigma == 0
     noise = (
@@ -300,6 +308,7 @@ def _field_result(
     )
     arrays = {
         "predicted": predicted,
+        "regional": regional,
         "residual": residual,
         "uncertainty": noise.copy(),
         "outliers": outliers,
@@ -325,7 +334,8 @@ def _reasons(
 def _outcome(setup: Setup, solution: Solution, settings: Strategy, chi2: float) -> str:
     fit, rule = solution.fit, settings.trade_off
     if not solution.reached:
-        remedies = ["a larger uncertainty", "a wider or finer mesh", "removing a regional field"]
+        remedies = ["a larger uncertainty", "a wider or finer mesh"]
+        remedies += ["removing a regional field"] * (setup.regional is None)
         remedies += ["wider bounds"] * setup.blocks.bounded
         remedies += ["a smaller truncation"] * (settings.method == "svd")
         remedies += ["a robust misfit"] * (not settings.robust)
@@ -337,7 +347,8 @@ def _outcome(setup: Setup, solution: Solution, settings: Strategy, chi2: float) 
         advice = f"Try {', '.join(remedies[:-1])} or {remedies[-1]}."
         return missed(settings.target if rule == "target" else None, chi2, advice)
     if fit.roughness == 0:
-        return f"The reference model already fits, with a chi-square per datum of {chi2:.3g}."
+        start = "reference model" + " with the regional field" * (setup.regional is not None)
+        return f"The {start} already fits, with a chi-square per datum of {chi2:.3g}."
     how = {
         "target": f"is the largest that reaches the target of {settings.target:g}",
         "cross-validation": "gives the misfit that cross-validation prefers",

@@ -5,10 +5,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from gravcore.base._checks import FloatArray, scalar
+from gravcore.base._checks import FloatArray, scalar, whole
 from gravcore.base._errors import InputError
 from gravcore.compute._device import Array, device_budget, like, resolve_device, to_device, to_host
+from gravcore.geo._polynomial import Polynomial
 from gravcore.inversion._data_sets import DataSet, check_overlap
 from gravcore.inversion._gz_preconditioner import covariance_for
 from gravcore.inversion._result import Setup
@@ -21,6 +23,8 @@ from gravcore.solvers._lattice_prior import Prior, depth_scale
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._progress import Reporter
 from gravcore.solvers._solver import Resources, least_memory
+
+HIGHEST_REGIONAL = 5
 
 # Powers of the column norm that best recovered eight buried blocks of different depths and sizes.
 _DEPTH_WEIGHTING = {"smooth": 0.5, "compact": 0.9}
@@ -87,14 +91,38 @@ def joined(operators: list[Sensitivity]) -> Sensitivity:
     return operators[0] if len(operators) == 1 else Stack(operators)
 
 
-def build_misfit(
-    setup: Setup, operator: Sensitivity, values: Array, inverse_sigma: Array
-) -> Misfit:
+def build_misfit(setup: Setup, operator: Sensitivity, inverse_sigma: Array) -> Misfit:
     """The misfit of changes from the reference model."""
+    values = np.concatenate([data.values for data in setup.sets])
     data, reference = to_device(values, operator.device), setup.blocks.reference
     if reference.any():
         data = data - operator.forward(like(reference * np.ones(setup.mesh.size), data))
-    return Misfit(operator, data, like(inverse_sigma, data), int(np.count_nonzero(inverse_sigma)))
+    count = int(np.count_nonzero(inverse_sigma))
+    return Misfit(operator, data, like(inverse_sigma, data), count, free=_regional_terms(setup))
+
+
+def regional_degree(regional: Any, sets: list[DataSet]) -> int | None:
+    if regional is None:
+        return None
+    if (degree := whole("regional", regional)) > HIGHEST_REGIONAL:
+        raise InputError(
+            f"regional is {degree}, but is the degree of a polynomial, from 0 to "
+            f"{HIGHEST_REGIONAL}. A higher one would take the bodies' anomalies too."
+        )
+    for data in sets:
+        if (terms := Polynomial.across(*data.stations[:2], degree).size) >= data.values.size:
+            raise InputError(
+                f"A regional of degree {degree} has {terms} terms, which leaves nothing of "
+                f"{data.values.size} data for a model. Lower the degree."
+            )
+    return degree
+
+
+def _regional_terms(setup: Setup) -> FloatArray | None:
+    if (degree := setup.regional) is None:
+        return None
+    places = [data.stations[:2] for data in setup.sets]
+    return block_diag(*(Polynomial.across(*place, degree).terms(*place) for place in places))
 
 
 def with_endless(setup: Setup, fields: list[Callable[[FloatArray], FloatArray]]) -> Setup:
@@ -131,9 +159,8 @@ def posed_again(setup: Setup, machine: Machine, reporter: Reporter) -> tuple[Mis
     if machine.client is None:
         machine = machine._replace(device=resolve_device(machine.device))
     operators, resources = build_operators(setup, machine, reporter)
-    values = np.concatenate([data.values for data in setup.sets])
     sigma = np.concatenate([np.asarray(data.uncertainty) for data in setup.sets])
-    return build_misfit(setup, joined(operators), values, 1 / sigma), resources
+    return build_misfit(setup, joined(operators), 1 / sigma), resources
 
 
 def final_model(setup: Setup, change: Array) -> Array:

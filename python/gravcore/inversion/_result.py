@@ -23,14 +23,15 @@ class Setup(NamedTuple):
     blocks: BlockValues
     lengths: tuple[float, float, float]
     depth_weighting: float
+    regional: int | None = None  # the degree of each data set's free polynomial
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Inversion:
     """A model and how it fits, as `invert` returns it.
 
-    With several fields, `predicted`, `residual`, `uncertainty`, `outliers` and `rms` are tuples
-    with an entry a field.
+    With several fields, `predicted`, `regional`, `residual`, `uncertainty`, `outliers` and `rms`
+    are tuples with an entry a field.
 
     Attributes
     ----------
@@ -40,7 +41,9 @@ class Inversion:
         The contrast "density" in kg/m³, or "susceptibility" in SI, on (upward, northing, easting).
         It includes the reference, and is NaN for air.
     predicted : array
-        The model's field, in the unit and shape of the data.
+        The model's field plus `regional`, in the unit and shape of the data.
+    regional : array
+        The polynomial that was fitted with the model, shaped like the data; zero if none was.
     residual : array
         The data less `predicted`.
     uncertainty : array
@@ -83,6 +86,7 @@ class Inversion:
     mesh: BlockMesh
     model: xr.DataArray
     predicted: Any
+    regional: Any = None
     residual: Any
     uncertainty: Any
     outliers: Any

@@ -20,9 +20,15 @@ from gravcore.solvers._progress import Callback
 
 Inverting = Job[InversionSettings]
 
+ONLY_IF_SMOOTH = (
+    "The deviation holds for ground that is as smooth as the model. It does not cover the error "
+    "inside a sharp body, which is often many times larger."
+)
+
 _WIDEST_RANGE = 5000.0  # kg/m³, from a cave to massive ore
+_STRONGEST = 1.0  # SI
 _SHARED = "smoothness", "depth_weighting", "target", "truncation"
-_LINEAR, _STAGED = ("norm", "robust", "trade_off"), ("stages", "base_degree")
+_LINEAR, _STAGED = ("norm", "robust", "trade_off", "regional"), ("stages", "base_degree")
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,8 @@ class Measured:
 def check_method(job: Inverting, fields: list[str]) -> None:
     """Refuse, before any work, what the method has no use for."""
     method = choice(job.spell("method"), job.settings.method, ("occam", "svd", "staged"))
-    job.refuse(f'The method "{method}"', *(_LINEAR if method == "staged" else _STAGED))
+    unused = _LINEAR[job.settings.norm == "smooth" :] if method == "staged" else _STAGED
+    job.refuse(f'The method "{method}"', *unused)
     if method == "staged" and fields != ["g_z"]:
         raise InputError(f'{job.spell("method")} is "staged", which is for gravity only: g_z.')
 
@@ -54,13 +61,13 @@ def stated_uncertainty(table: pd.DataFrame) -> FloatArray | None:
 
 def inverter(
     data: Measured, mesh: BlockMesh, job: Inverting, callback: Callback
-) -> Callable[[Sequence[Any], Any], Any]:
-    """The inversion, still to be given each data set's uncertainty, and a checkpoint."""
+) -> Callable[..., Any]:
+    """The inversion, still to be given each data set's uncertainty, a checkpoint, and changes."""
     settings, first, staged = job.settings, data.sets[0], job.settings.method == "staged"
     known = Known(mesh, first.crs, data.inducing_field is not None, job)
     options = known.keywords(staged) | settings.only(*_SHARED) | running(job, callback)
 
-    def invert(errors: Sequence[Any], checkpoint: Any) -> Any:
+    def invert(errors: Sequence[Any], checkpoint: Any, **changes: Any) -> Any:
         if staged:
             own = settings.only("background", *_STAGED) | options | {"checkpoint": checkpoint}
             problem = first.coordinates, first.values, mesh
@@ -73,7 +80,7 @@ def inverter(
             inducing_field=data.inducing_field,
             uncertainty=errors,
             checkpoint=checkpoint,
-            **settings.only("method", *_LINEAR) | options,
+            **settings.only("method", *_LINEAR) | options | changes,
         )
 
     return invert
@@ -85,7 +92,7 @@ def running(job: Job[MachineSettings], callback: Callback) -> dict[str, Any]:
 
 
 def fit_of(result: Any, data: Measured) -> list[dict[str, FloatArray]]:
-    """For each data set: predicted, residual, uncertainty, and base or outlier.
+    """For each data set: predicted, residual, uncertainty, and base, or regional and outlier.
 
     The field of a start that goes on beyond the mesh is in neither `predicted` nor `base`.
     """
@@ -96,6 +103,7 @@ def fit_of(result: Any, data: Measured) -> list[dict[str, FloatArray]]:
             fit = {name: getattr(result, name) for name in (*names, "base")}
         else:
             fit = {name: getattr(result, name)[at] for name in names}
+            fit |= {} if result._setup.regional is None else {"regional": result.regional[at]}
             fit["outlier"] = result.outliers[at]
         if result._setup.blocks.endless is not None:
             beyond = fit["predicted"] + fit["residual"] - one.values
@@ -119,5 +127,15 @@ def describe_model(
             "metres and values in mGal, or give --units or --crs. Else remove the regional field, "
             "or fit less closely."
         )
+    if not gravity and (peak := float(abs(model).max())) > _STRONGEST:
+        warn(
+            f"The susceptibility reaches {peak:.2g} SI, and only solid magnetite or iron exceeds "
+            f"{_STRONGEST:g}. The likelier causes are remanence, a wrong field direction, sensors "
+            "too near the blocks, or too close a fit."
+        )
     background = job.settings.background if gravity and not staged else None
-    return model, gravcore.layer_table(result.mesh, model, background or None)
+    layers = gravcore.layer_table(result.mesh, model, background or None)
+    # A layer's mean is whatever the start made it, and its extremes follow the smoothing.
+    return model, layers if staged or job.settings.changed("reference", "layer") else layers.assign(
+        rocks=""
+    )

@@ -20,6 +20,16 @@ def length(metres: float) -> str:
     return f"{figures(metres / 1000)} km" if abs(metres) >= 2000 else f"{figures(metres)} m"
 
 
+def with_error(value: float, error: float, powers: bool = True) -> str:
+    """ "520 ± 30" or "(2.14 ± 0.12)e11", to the error's first or second figure."""
+    place = int(np.floor(np.log10(error / 2.95)))
+    value, error = round(value, -place), round(error, -place)
+    power = int(np.log10(abs(value))) if powers and abs(value) >= 1e5 else 0
+    digits = max(power - place, 0)
+    text = f"{value / 10**power + 0.0:.{digits}f} ± {error / 10**power:.{digits}f}"
+    return f"({text})e{power}" if power else text
+
+
 def span(values: ArrayLike, unit: str) -> str:
     """ "-1.2 to 2.5 mGal"."""
     values = np.asarray(values)

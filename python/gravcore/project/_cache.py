@@ -14,7 +14,7 @@ from gravcore.io._files import writing
 from gravcore.project._codec import Arrays, decode, digest, encode
 from gravcore.project._step import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _DAMAGE = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, ImportError)
 

@@ -6,6 +6,7 @@ from gravcore.jobs.settings._declare import Settings
 from gravcore.project._step import Step
 from gravcore.project.report._settings import ReportSettings
 from gravcore.project.steps._anomaly import ANOMALY
+from gravcore.project.steps._bodies import BODIES
 from gravcore.project.steps._checks import CHECKS
 from gravcore.project.steps._density import DENSITY
 from gravcore.project.steps._filters import FILTERING
@@ -29,6 +30,7 @@ STEPS: tuple[Step[Any], ...] = (
     GRID,
     POLE,
     DENSITY,
+    BODIES,
     SPECTRUM,
     SEPARATION,
     FILTERING,

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     import gravcore
-    from gravcore.base._checks import BoolArray
+    from gravcore.base._checks import BoolArray, FloatArray
+    from gravcore.inversion.bodies._find import Support
     from gravcore.jobs._filter import Filtered
     from gravcore.project._signal import Signal
 
@@ -64,12 +65,19 @@ SPECTRUM: Product[gravcore.SpectralDepths] = Product("spectrum")
 CUTOFF_IS_SOUND: Product[bool] = Product("cutoff_is_sound")
 REGIONAL: Product[xr.DataArray] = Product("regional")
 RESIDUAL: Product[xr.DataArray] = Product("residual")
+RESIDUALS: Product[dict[str, xr.DataArray]] = Product("residuals")  # of each method, by title
 FILTERS: Product[dict[str, Filtered]] = Product("filters")
 MAPS: dict[str, Product[xr.DataArray]] = {key: key for key in (ANOMALY, REGIONAL, RESIDUAL, POLE)}
+
+# What the data support
+SUPPORT: Product[Support] = Product("support")
+HILLS: Product[FloatArray] = Product("hills")  # what the sound stations still hold of them
+BODIES: Product[pd.DataFrame] = Product("bodies")
 
 # The model
 MESH: Product[gravcore.BlockMesh] = Product("mesh")
 MODEL: Product[xr.DataArray] = Product("model")
+RIVALS: Product[dict[str, xr.DataArray]] = Product("rivals")  # the smooth and the compact model
 FIT: Product[pd.DataFrame] = Product("fit")
 STAGES: Product[pd.DataFrame] = Product("stages")
 CURVE: Product[tuple[pd.DataFrame, float]] = Product("curve")  # and the trade-off on it

@@ -192,7 +192,8 @@ class _Runner:
             outcome, reused = self._outcome(step, task, digests, fresh)
             products, digests = products | outcome.products, digests | outcome.digests
             key = digest([gravcore.__version__, outcome.record.settings, digests])
-            self.seals[step.name] = self._seal(outcome.record.settings)
+            if outcome.record.settings or not step.added:
+                self.seals[step.name] = self._seal(outcome.record.settings)
             earlier = self.project.reasons.get(step.name, {})
             kept = {name: why for name, why in earlier.items() if name in outcome.record.settings}
             record = replace(outcome.record, reasons=kept | outcome.record.reasons)

@@ -107,6 +107,7 @@ class Step(Generic[S]):
     applies: whether the data so far call for it.
     work: computes, and stores products in the task.
     present: turns products into files, figures and text. It also runs when the work was reused.
+    added: projects were saved before it existed, so it enters their seals only with a setting.
     """
 
     name: str
@@ -115,3 +116,4 @@ class Step(Generic[S]):
     work: Callable[[Task[S]], None]
     present: Callable[["View[S]"], None]
     applies: Callable[[Task[S]], bool] = lambda task: True
+    added: bool = False

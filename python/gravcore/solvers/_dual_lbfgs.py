@@ -208,10 +208,8 @@ class Images:
         return 8.0 * blocks * (2 * memory + 5)
 
     def forward(self, change: Array) -> Array:
-        inverse_sigma, self._before = self._misfit.inverse_sigma, self._fitted
-        fitted, self._fitted = self._misfit.operator.normal_product(
-            change, inverse_sigma, 0 * inverse_sigma
-        )
+        self._before = self._fitted
+        fitted, self._fitted = self._misfit.there_and_back(change)
         return fitted
 
     def combine(self, trade_off: float, of_gradient: float, of_history: Array) -> Array:

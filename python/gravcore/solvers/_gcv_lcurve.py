@@ -67,7 +67,8 @@ def cross_validate(solver: Solver, watch: Watcher) -> Validated:
     if initial_beta == 0:
         return Validated(best, max(math.sqrt(best.chi2), finest))
     freedom = EffectiveDof(misfit, solver.prior, solver.resources)
-    scores, left = [best.chi2], 1.0
+    free = len(misfit.basis) / misfit.count
+    scores, left = [best.chi2 / max(1 - _CHARGE * free, 1e-3) ** 2], 1 - free
     fits: list[Fit] = []
     trade_off = 10 * initial_beta
     while trade_off > SOFTEST * initial_beta:
@@ -76,7 +77,7 @@ def cross_validate(solver: Solver, watch: Watcher) -> Validated:
         fits.append(fit)
         if _is_past_corner(fits):
             break
-        spent = freedom.at(trade_off) / misfit.count
+        spent = free + freedom.at(trade_off) / misfit.count
         if _CHARGE * spent >= 1 or not fit.converged:
             break
         scores.append(fit.chi2 / (1 - _CHARGE * spent) ** 2)

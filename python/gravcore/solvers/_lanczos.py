@@ -20,7 +20,7 @@ class Lanczos:
         self, misfit: Misfit, prior: Prior, most_steps: int, tick: Callable[[], None]
     ) -> None:
         self._misfit, self._prior, self._tick = misfit, prior, tick
-        self._most_steps = min(most_steps, misfit.rows)
+        self._most_steps = max(min(most_steps, misfit.rows - len(misfit.basis)), 1)
         xp = namespace(misfit.data)
         self._size = float(xp.linalg.norm(misfit.weighted))
         self._basis = xp.empty((self._most_steps + 1, misfit.rows))
@@ -52,7 +52,8 @@ class Lanczos:
         chi2 = (residual**2 + missing**2 + self._misfit.leftover) / self._misfit.count
         roughness = weights**2 @ self._diagonal + 2 * weights[1:] * weights[:-1] @ self._beside[:-1]
         dual = like(weights, self._basis) @ self._basis[: len(weights)]
-        return Fit(trade_off, chi2, float(roughness), dual, converged or len(weights) == dual.size)
+        complete = len(weights) >= dual.size - len(self._misfit.basis)
+        return Fit(trade_off, chi2, float(roughness), dual, converged or complete)
 
     def _weights(self, trade_off: float) -> FloatArray:
         bands = np.zeros((3, len(self._diagonal)))
@@ -71,13 +72,11 @@ class Lanczos:
         if self._images is None:
             new = misfit.forward(change)
         else:
-            new, image = misfit.operator.normal_product(
-                change, misfit.inverse_sigma, 0 * misfit.inverse_sigma
-            )
+            new, image = misfit.there_and_back(change)
         overlaps = basis @ new
         new -= overlaps @ basis
         remains = basis @ new  # rounding needs a second pass
-        new -= remains @ basis
+        new = misfit.project(new - remains @ basis)
         size = math.sqrt(float(new @ new))
         self._diagonal.append(max(float(overlaps[-1]), 0.0))
         self._beside.append(size)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gravcore.compute._device import Array
+from gravcore.base._checks import FloatArray
+from gravcore.compute._device import Array, like, namespace, to_host
+from gravcore.geo._polynomial import orthonormal
 from gravcore.operators._operator import Sensitivity
 
 
@@ -12,7 +14,8 @@ class Misfit:
     """Chi-square per datum of a model's change: (‖(data − G change) / σ‖² + leftover) / count.
 
     σ is the uncertainty. A problem that was compressed to fewer rows keeps its `count`, and
-    carries as `leftover` what no model can fit.
+    carries as `leftover` what no model can fit. The columns of `free`, such as the terms of a
+    regional field, are fitted along at no cost: data and fields count only by what those leave.
     """
 
     operator: Sensitivity
@@ -21,6 +24,7 @@ class Misfit:
     count: int
     leftover: float = 0.0
     whole: "Misfit | None" = None  # the problem of which this is a truncation
+    free: FloatArray | None = None  # on the host
 
     @property
     def rows(self) -> int:
@@ -28,17 +32,42 @@ class Misfit:
 
     @cached_property
     def weighted(self) -> Array:
-        return self.inverse_sigma * self.data
+        return self.project(self.project(self.inverse_sigma * self.data))  # a level may be huge
+
+    @cached_property
+    def basis(self) -> Array:
+        """Orthonormal rows that span the weighted `free` columns."""
+        if self.free is None:
+            return namespace(self.data).zeros((0, self.rows))
+        return like(
+            orthonormal(to_host(self.inverse_sigma)[:, None] * self.free).T.copy(), self.data
+        )
+
+    @cached_property
+    def _basis_images(self) -> Array:
+        images = [self.operator.adjoint_product(self.inverse_sigma * row) for row in self.basis]
+        return namespace(self.data).stack(images)
+
+    def project(self, weighted: Array) -> Array:
+        """What the free columns leave of a vector, or of each in a stack."""
+        return weighted if self.free is None else weighted - weighted @ self.basis.T @ self.basis
 
     @cached_property
     def column_squares(self) -> Array:
         return self.operator.column_squares(self.inverse_sigma)
 
     def forward(self, change: Array) -> Array:
-        return self.inverse_sigma * self.operator.forward(change)
+        return self.project(self.inverse_sigma * self.operator.forward(change))
 
     def back(self, dual: Array) -> Array:
-        return self.operator.adjoint_product(self.inverse_sigma * dual)
+        return self.operator.adjoint_product(self.inverse_sigma * self.project(dual))
+
+    def there_and_back(self, change: Array) -> tuple[Array, Array]:
+        """`forward`, and `back` of that, in one pass over a stored matrix."""
+        fitted, image = self.operator.normal_product(change, self.inverse_sigma, 0 * self.data)
+        if self.free is None:
+            return fitted, image
+        return self.project(fitted), image - (self.basis @ fitted) @ self._basis_images
 
     def chi2(self, residual: Array) -> float:
         """For a weighted residual."""

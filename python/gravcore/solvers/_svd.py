@@ -32,7 +32,7 @@ def decompose(
 ) -> Decomposition:
     """Block Golub-Kahan steps until `rank(values, projections)` says how many are enough."""
     xp, blocks = namespace(misfit.data), prior.scale.size
-    full = min(misfit.rows, int((prior.scale > 0).sum()))
+    full = min(misfit.rows - len(misfit.basis), int((prior.scale > 0).sum()))
     most = int(min(full, resources.room / (20 * blocks + 8 * misfit.rows)))
     basis, rows = xp.empty((most, misfit.rows)), xp.empty((most, blocks))
     gram, size, checked, wanted = np.zeros((most, most)), 0, 0, None
@@ -104,9 +104,12 @@ def _products(misfit: Misfit, vectors: Array, back: bool = False) -> Array:
         return xp.stack([misfit.back(row) if back else misfit.forward(row) for row in vectors])
     matrix, active = parts[0].matrix, slice(None) if parts[0].active is None else parts[0].active
     if not back:
-        return misfit.inverse_sigma * (vectors[:, active].astype(matrix.dtype) @ matrix.T)
+        fields = vectors[:, active].astype(matrix.dtype) @ matrix.T
+        return misfit.project(misfit.inverse_sigma * fields)
     images = xp.zeros((len(vectors), misfit.operator.shape[1]))
-    images[:, active] = (misfit.inverse_sigma * vectors).astype(matrix.dtype) @ matrix
+    images[:, active] = (misfit.inverse_sigma * misfit.project(vectors)).astype(
+        matrix.dtype
+    ) @ matrix
     return images
 
 

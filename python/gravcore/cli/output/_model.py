@@ -84,7 +84,9 @@ class ModelOutputs:
     ) -> None:
         import pandas as pd
 
-        say(repr(appraisal))
+        from gravcore.jobs._invert import ONLY_IF_SMOOTH
+
+        say(f"{appraisal!r} {ONLY_IF_SMOOTH}")
         if has_mass:
             say(f"Excess mass: {appraisal.mass:.3g} ± {appraisal.mass_deviation:.2g} kg.")
         for name in _APPRAISED:

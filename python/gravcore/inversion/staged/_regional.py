@@ -5,10 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gravcore.base._checks import FloatArray, Points
-from gravcore.compute._device import Array, like, to_host
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.operators._dense import DenseSensitivity
-from gravcore.operators._operator import Sensitivity
 from gravcore.solvers._misfit import Misfit
 
 # Powers of easting and northing, in the order A + Bx + Cy + Dx² + Ey² + Fxy.
@@ -37,43 +34,9 @@ def fit_base(
     return design @ weights, weights / reach ** np.sum(list(_TERMS.values()), axis=1)
 
 
-class _Detrended(Sensitivity):
-    """An operator less the polynomial that `fitter` finds in its field."""
-
-    def __init__(self, operator: Sensitivity, design: Array, fitter: Array) -> None:
-        super().__init__(*operator.shape)
-        self._operator, self._design, self._fitter = operator, design, fitter
-        self.device = operator.device
-
-    def forward(self, model: Array) -> Array:
-        field = self._operator.forward(model)
-        return field - self._design @ (self._fitter @ field)
-
-    def adjoint_product(self, data: Array) -> Array:
-        return self._operator.adjoint_product(data - (data @ self._design) @ self._fitter)
-
-
-def with_free_base(
-    misfit: Misfit, stations: Points, mesh: BlockMesh, degree: int, room: float
-) -> tuple[Misfit, float]:
-    """The misfit that is left when the base follows every change, and the bytes that it takes."""
-    inverse_sigma, host, operator = (
-        to_host(misfit.inverse_sigma),
-        _design(stations, mesh, degree)[0],
-        misfit.operator,
-    )
-    fitter = like(
-        np.linalg.pinv(host * inverse_sigma[:, None], rcond=1e-10) * inverse_sigma, misfit.data
-    )
-    design = like(host, misfit.data)
-    misfit = replace(misfit, data=misfit.data - design @ (fitter @ misfit.data))
-    if not isinstance(operator, DenseSensitivity) or 2 * operator.matrix.nbytes > room:
-        return replace(misfit, operator=_Detrended(operator, design, fitter)), 0
-    # A stored matrix keeps its preconditioner.
-    kind = operator.matrix.dtype
-    matrix = design.astype(kind) @ (-fitter.astype(kind) @ operator.matrix)
-    matrix += operator.matrix
-    return replace(misfit, operator=DenseSensitivity(matrix, operator.active)), matrix.nbytes
+def with_free_base(misfit: Misfit, stations: Points, mesh: BlockMesh, degree: int) -> Misfit:
+    """The misfit that is left when the base follows every change."""
+    return replace(misfit, free=_design(stations, mesh, degree)[0])
 
 
 def named_terms(coefficients: FloatArray) -> dict[str, float]:

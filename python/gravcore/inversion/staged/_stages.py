@@ -118,7 +118,7 @@ class Stager:
         prior = build_prior(setup, misfit).unbounded()
         # What the base took from the bodies' anomaly is hard to fit, and would count as noise.
         if self._frees_base(state):
-            misfit, resources = self._free_base(state, misfit, resources)
+            misfit = with_free_base(misfit, self.data.stations, state.mesh, self.base_degree)
         noise = cross_validate(Solver(misfit, prior, resources), self.reporter.watch).noise
         # The base or the start may explain the data to rounding, which is no noise to aim at.
         self.noise = max(noise, 1e-6 * float(np.abs(self.data.values).max()))
@@ -151,13 +151,6 @@ class Stager:
     def _frees_base(self, state: State) -> bool:
         return bool(state.coefficients.any()) and not self._compresses_densities(state.mesh)
 
-    def _free_base(
-        self, state: State, misfit: Misfit, resources: Resources
-    ) -> tuple[Misfit, Resources]:
-        place = self.data.stations, state.mesh, self.base_degree
-        misfit, taken = with_free_base(misfit, *place, resources.room)
-        return misfit, Resources(resources.room - taken, resources.tick)
-
     def _base_hinders(self, state: State, target: float) -> bool:
         """A base fitted first takes in part of the anomaly, which bounds may forbid undoing."""
         missed = state.coefficients.any() and (chi2 := self.chi2(state)) > ACCEPTED * target
@@ -172,7 +165,7 @@ class Stager:
         (prior, sensed), spectrum = sensed_prior(setup, misfit), None
         self.sensed = sensed if state.mesh is self.setup.mesh else self.sensed
         if free_base:
-            misfit, resources = self._free_base(state, misfit, resources)
+            misfit = with_free_base(misfit, self.data.stations, state.mesh, self.base_degree)
         if svd:
             prior = prior.unsmoothed()
             misfit, parts = truncate(misfit, prior, target, self.truncation, resources)

@@ -95,6 +95,13 @@ class _Solving(Settings, group="Method"):
     norm: Literal["smooth", "compact"] = setting(
         "smooth", '"smooth", or "compact" for sharp bodies, which needs bounds.'
     )
+    regional: int | None = setting(
+        None,
+        "Fit a polynomial of this degree with the model: 1 is a plane.",
+        example=1,
+        ge=0,
+        placeholder="DEGREE",
+    )
     smoothness: Smoothness | None = setting(
         None, "Length of the smoothing in blocks, or one each for east, north and up.", example=3
     )

@@ -8,6 +8,7 @@ import xarray as xr
 from gravcore.base._checks import BoolArray
 from gravcore.geo._grids import lattice
 from gravcore.inversion._problem import Machine, posed_again, sensed_prior
+from gravcore.jobs._invert import ONLY_IF_SMOOTH
 from gravcore.jobs._words import figures, length
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.project import _products as p
@@ -15,15 +16,24 @@ from gravcore.project.steps._mesh import Modelling
 from gravcore.solvers._progress import Reporter
 
 _LEAST_VISIBILITY = 0.01
+_FRINGE = 0.1  # of the strongest contrast
 
 
-def judge(task: Modelling, result: Any, mesh: BlockMesh, running: dict[str, Any]) -> None:
-    """Store `seen`, and the rule behind it. `mesh` is the one that the inversion started from."""
+def judge(
+    task: Modelling, result: Any, smooth: Any, mesh: BlockMesh, running: dict[str, Any]
+) -> None:
+    """Store `seen`, and the rule behind it. `mesh` is the one that the inversion started from.
+
+    `smooth` is the rival that is appraised in place of a compact `result`, or else that again.
+    """
     seen, rule = (
-        _appraised(task, result, running)
+        _appraised(task, smooth, running)
         if task.settings.appraise
         else _felt(result, mesh, running)
     )
+    if result is not smooth and task[p.SUPPORT].bodies:  # they are seen as wholes
+        strength = np.abs(np.nan_to_num(result.model.values))
+        seen, rule = seen | (strength > _FRINGE * strength.max()), f"{rule}, unless it is in a body"
     task[p.SEEN] = seen & _under_the_map(mesh, task[p.ANOMALY])
     task[p.SEEN_RULE] = f"A block is grey if it lies outside the map, or if {rule}."
     task.results(seen=float(task[p.SEEN][result.mesh.active].mean()))
@@ -58,7 +68,8 @@ def _appraised(task: Modelling, result: Any, running: dict[str, Any]) -> tuple[B
     task.results(freedom=found.freedom, depth_of_investigation=depth, deviation=deviation)
     task.finding(
         f"The data determine about {found.freedom:.0f} features, down to about {length(depth)}. A "
-        f"single block is uncertain by about {figures(deviation, 2)} {units}."
+        f"block of the smooth model is uncertain by about {figures(deviation, 2)} {units}. "
+        + ONLY_IF_SMOOTH
     )
     rule = f"the data remove under {_LEAST_VISIBILITY:.0%} of its variance"
     return found.visibility.values > _LEAST_VISIBILITY, rule

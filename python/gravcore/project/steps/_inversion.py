@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from gravcore.base._checks import FloatArray
-from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._grids import lattice
 from gravcore.jobs._invert import Measured, check_method, describe_model, fit_of, inverter, running
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import figures, span
@@ -25,11 +23,12 @@ from gravcore.project.steps._mesh import (
     settled_mesh,
 )
 from gravcore.project.steps._model_report import present_model
+from gravcore.project.steps._noise import uncertainty
+from gravcore.project.steps._rivals import empty_model, is_left_to_the_data, rival_models
 from gravcore.solvers._progress import Progress
 
-_MOST_NODES = 10_000
-# Shares of the data's standard deviation. A closer fit to a grid would model its interpolation.
-_CLOSEST, _LOOSEST = 0.03, 0.1
+_MOST_DATA = 10_000
+_FILTERS = "upward", "moving-average", "spectral"
 
 
 def _work(task: Modelling) -> None:
@@ -51,89 +50,90 @@ def _invert(task: Modelling) -> None:
             "model will show as density. A Bouguer anomaly does not, and --dem makes one."
         )
     settle(task)
-    table = observations(task, _MOST_NODES)
+    table = observations(task, _MOST_DATA)
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
-    level = _level(task, table)
+    known = _level(task, table) + np.asarray(table.get("hills", 0.0))
     mesh = settled_mesh(task, stations)
-    shifted = replace(stations, values=stations.values - level)
-    data = Measured([shifted], [signal.field], signal.inducing_field)
+    data = Measured(
+        [replace(stations, values=stations.values - known)], [signal.field], signal.inducing_field
+    )
 
     def tell(state: Progress) -> None:
         task.progress(state._status())
 
-    invert = inverter(data, mesh, task, tell)
-    if (uncertainty := _uncertainty(task, table)) is None:
-        # The model comes from a second pass with the rounded value, which a rerun then repeats.
-        estimate = float(f"{np.ravel(invert([None], None).uncertainty)[0]:.2g}")
-        uncertainty = task.choose("uncertainty", estimate, "estimated by cross-validation")
-    result = invert([uncertainty], task.checkpoint())
+    solve = inverter(data, mesh, task, tell)
+    errors = uncertainty(task, table, lambda: np.ravel(solve([None], None).uncertainty)[0])
+
+    def invert(checkpoint: Any = None, **changes: Any) -> Any:
+        return solve([errors], checkpoint, **changes)
+
+    if not is_left_to_the_data(task):
+        result = smooth = invert(task.checkpoint())
+    elif not task[p.SUPPORT].anything and "norm" not in task.settings:
+        result = smooth = empty_model(invert)
+    else:
+        results = rival_models(task, mesh, len(table), invert)
+        result, smooth = results[task.settings.norm], results["smooth"]
+        task[p.RIVALS] = {norm: _labelled(task, one.model) for norm, one in results.items()}
     (fit,) = fit_of(result, data)
-    table = table.assign(predicted=fit["predicted"] + level, uncertainty=fit["uncertainty"])
-    task[p.FIT] = table.assign(base=fit["base"] + level) if "base" in fit else table
+    shifted = {name: fit[name] + known for name in ("predicted", "base") if name in fit}
+    task[p.FIT] = table.assign(
+        **shifted, **{n: fit[n] for n in ("uncertainty", "regional") if n in fit}
+    )
     _keep(task, result, data)
-    judge(task, result, mesh, running(task, tell))
+    judge(task, result, smooth, mesh, running(task, tell))
+
+
+def _labelled(task: Modelling, model: xr.DataArray) -> xr.DataArray:
+    contrast = model.name == "density" and task.settings.method != "staged"
+    labels = {"long_name": "Density contrast" if contrast else str(model.name).capitalize()}
+    return model.assign_attrs(labels | ({"crs": task[p.CRS]} if task[p.CRS] else {}))
 
 
 def _keep(task: Modelling, result: Any, data: Measured) -> None:
     model, task[p.LAYERS] = describe_model(result, data, task)
-    signal, staged, rms = task[p.SIGNAL], task.settings.method == "staged", np.ravel(result.rms)[0]
-    name = "density contrast" if model.name == "density" and not staged else str(model.name)
-    task[p.MESH], task[p.MODEL] = result.mesh, model.assign_attrs(long_name=name.capitalize())
-    if staged:
+    task[p.MESH], task[p.MODEL] = result.mesh, (model := _labelled(task, model))
+    if task.settings.method == "staged":
         task[p.STAGES] = result.stages
         task.results(data_rms=result.data_rms)
     else:
         task[p.CURVE] = result.curve, result.trade_off
-    extremes = [model.min().item(), model.max().item()]
+    rms, extremes = np.ravel(result.rms)[0], [model.min().item(), model.max().item()]
     task.results(rms=rms, chi2=result.chi2, converged=result.converged)
     task.results(data=len(task[p.FIT]), shape=result.mesh.shape, range=extremes)
+    _tell(task, model, f"{figures(rms, 2)} {task[p.SIGNAL].units} RMS", result.converged)
+
+
+def _tell(task: Modelling, model: xr.DataArray, rms: str, converged: bool) -> None:
+    settings, nodes = task.settings, task.settings.points == "grid"
+    what = "the grid's nodes" if nodes else "the stations"
+    what = what if settings.data == "anomaly" else f"the {settings.data} at {what}"
+    if not np.nan_to_num(model.values).any():
+        task.finding(f"The model is all zero: without one, {what} are fitted to {rms}.")
+        return
+    kind = f"The {settings.norm} model" if p.RIVALS in task else "A model"
     task.finding(
-        f"A model with a {name} of {span(extremes, model.attrs['units'])} fits the "
-        f"{task.settings.data} to {figures(rms, 2)} {signal.units} RMS"
-        + ("." if result.converged else ", which misses its target.")
+        f"{kind}, with a {model.attrs['long_name'].lower()} of {span(model, model.attrs['units'])}, "
+        f"fits {what} to {rms}" + ("." if converged else ", which misses its target.")
     )
+    if nodes and p.SCATTER in task and p.FROM_GRID not in task:
+        task.finding(
+            "That is no misfit of the measurements: the nodes are interpolated from stations that "
+            f"predict each other to {figures(task[p.SCATTER], 2)} {task[p.SIGNAL].units}."
+        )
+    if settings.data == "residual" and task[p.REGIONAL].attrs["separation"] in _FILTERS:
+        task.finding(
+            "This residual is a filtered map, so its model holds only a small part of the bodies' "
+            'mass. For all of it, set inversion.data = "anomaly" and inversion.regional = 1.'
+        )
 
 
 def _level(task: Modelling, data: pd.DataFrame) -> float:
-    if task.settings.data == "residual" or task[p.SIGNAL].field != "g_z":
-        return task.settings.level or 0.0
+    settings = task.settings
+    if settings.data == "residual" or "regional" in settings or task[p.SIGNAL].field != "g_z":
+        return settings.level or 0.0
     reason = "the data's mean, which masses outside the model may as well have caused"
     return task.choose("level", float(f"{data['observed'].mean():.6g}"), reason)
-
-
-def _uncertainty(task: Modelling, data: pd.DataFrame) -> FloatArray | float | None:
-    """None leaves the estimate to the inversion, which suits stations but not smooth grids."""
-    if task.settings.uncertainty is not None:
-        return task.settings.uncertainty
-    if "uncertainty" in data:
-        task.note("Each station is fitted to within its own uncertainty.")
-        return data["uncertainty"].to_numpy()
-    if task.settings.points == "stations":
-        return None
-    spread = float(data["observed"].std())
-    if not spread > 1e-9:
-        return task.choose("uncertainty", 0.01, "the data are flat")
-    if p.SCATTER in task:
-        noise, reason = task[p.SCATTER], "the stations predict each other that well"
-        if noise > _LOOSEST * spread:
-            noise = _LOOSEST * spread
-            reason = f"{_LOOSEST:.0%} of the data's spread, as gridding has smoothed their noise"
-    else:
-        noise, reason = (
-            _roughness(lattice(task[p.MAPS[str(task.settings.data)]]).values),
-            "the grid's noise",
-        )
-    if noise < _CLOSEST * spread:
-        noise = _CLOSEST * spread
-        reason = f"{_CLOSEST:.0%} of the data's spread, as blocks can hardly fit a map closer"
-    return task.choose("uncertainty", float(f"{noise:.2g}"), reason)
-
-
-def _roughness(values: Any) -> float:
-    """The deviation of white noise, from second differences along both axes (gain 6)."""
-    rough = np.diff(np.diff(values, 2, axis=0), 2, axis=1)
-    rough = np.abs(rough[np.isfinite(rough)])
-    return MAD_TO_SIGMA * float(np.median(rough)) / 6 if rough.size else 0.0
 
 
 INVERSION = Step("inversion", "Fit", InversionSection, _work, present_model)

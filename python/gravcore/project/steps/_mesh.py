@@ -8,10 +8,9 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from gravcore.base._checks import FloatArray
-from gravcore.base._constants import HIGHEST_GROUND
 from gravcore.base._errors import InputError
+from gravcore.geo._cells import cell_labels
 from gravcore.geo._grids import lattice, make_grid
-from gravcore.geo._interpolation import reproject_grid
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._invert import stated_uncertainty
 from gravcore.jobs._mesh import DESIGN, build_mesh
@@ -25,10 +24,11 @@ from gravcore.meshes._design import describe_mesh, design_mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
 from gravcore.project.steps._grid import station_stride
+from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
+from gravcore.project.steps._separation import FITTED
 
 _MOST_BLOCKS = 400_000
 _FEWEST_NODES = 100
-_CLEARANCE = 150.0  # m, the height of a low survey flight
 
 
 class _Data(Settings):
@@ -38,7 +38,9 @@ class _Data(Settings):
     points: Literal["grid", "stations"] | None = setting(
         None, 'Take the data at the nodes of the "grid", or at the "stations".'
     )
-    every: Count | None = setting(None, "Use every nth node along each axis of the grid.")
+    every: Count | None = setting(
+        None, "Use every nth node along each axis, or one station in so many."
+    )
     uncertainty: float | None = setting(None, "How closely to fit, in the data's unit.", gt=0)
     level: float | None = setting(None, "A constant to take from the data first.", example=0)
 
@@ -47,6 +49,9 @@ class InversionSection(InversionSettings, _Data):
     """The block model. Gravity gives density, and magnetic data give susceptibility."""
 
     method: Literal["occam", "svd", "staged", "none"] = InversionSettings.like("method")  # type: ignore[assignment]
+    norm: Literal["smooth", "compact"] | None = setting(  # type: ignore[assignment]
+        None, 'Which model is model.nc: "smooth", or "compact" for sharp bodies.', group="Method"
+    )
 
 
 Modelling = Task[InversionSection]
@@ -54,30 +59,37 @@ Modelling = Task[InversionSection]
 
 def settle(task: Modelling) -> None:
     """Choose what is inverted, and where, for the rest of the step to find in its settings."""
-    data = "residual", "the regional field is taken to come from outside the model"
+    given, fitted = task.settings, task[p.REGIONAL].attrs["separation"] == FITTED
+    data = "residual", "the regional field is the one that [separation] sets"
     points = "grid", "the model then explains the maps as they are shown"
-    if p.STATIONS in task and task[p.SIGNAL].field != "g_z":
-        heights = task[p.STATIONS]["elevation"]
-        if p.MAGNETIC_REDUCTION not in task and stated_uncertainty(_sound(task)) is not None:
+    if (fitted or "regional" in given) and given.data in (None, "anomaly"):
+        data = "anomaly", "a filtered residual would have lost most of the bodies' mass"
+        if p.STATIONS in task and "every" not in given:
+            points = "stations", "they were measured, and a map's nodes only interpolated"
+        if "level" not in given and given.method != "staged":
+            degree = task[p.SUPPORT].polynomial.degree
+            task.choose("regional", degree, "that of the regional field beside the bodies")
+    elif p.STATIONS in task and task[p.SIGNAL].field != "g_z":
+        if p.MAGNETIC_REDUCTION not in task and stated_uncertainty(sound(task)) is not None:
             data = "anomaly", "a magnetic anomaly with uncertainties is taken as ready to invert"
             points = "stations", "each states its own uncertainty"
-        if 0 < heights.min() == heights.max() <= _CLEARANCE and not task.settings.mesh:
-            task.choose("top", 0.0, "one small height for all is that over the ground")
+    if give_sensor_height(task) and not given.mesh:
+        task.choose("top", 0.0, "one small height for all is that over the ground")
     task.choose("data", *data)
-    task.choose("points", *points)
+    task.choose("points", *points if p.STATIONS in task else ("grid", "the input is a grid"))
     if task.settings.endless is None:
         task.settings = task.settings.but(endless=True)
 
 
-def _sound(task: Modelling) -> pd.DataFrame:
-    return task[p.STATIONS][~task[p.STATIONS]["suspect"]]
-
-
 def observations(task: Modelling, most: int) -> pd.DataFrame:
-    """Position and `observed` value of each datum. Of a grid, about `most` nodes are taken."""
+    """Position and `observed` value of each datum. Of many, about `most` are taken."""
     settings = task.settings
     if settings.points == "stations":
-        return _at_stations(task)
+        return (
+            _thinned(task, _at_stations(task), most)
+            if "regional" in settings
+            else _at_stations(task)
+        )
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
     every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))
@@ -100,12 +112,25 @@ def _thinning(task: Modelling, grid: xr.DataArray, nodes: int, most: int) -> tup
     return 1, "the grid is small enough to be used whole"
 
 
+def _thinned(task: Modelling, table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """One station of each cell, so the sparse parts of a survey keep all of theirs."""
+    if len(table) > most:
+        reason = f"that keeps the data under {most:,}, for a quick first model"
+        task.choose("every", -(-len(table) // most), reason)
+    if (every := task.settings.every or 1) == 1:
+        return table
+    cells = cell_labels(table[PLACE[:2]].to_numpy(float), max(len(table) // every, 4))
+    return table.iloc[np.sort(np.unique(cells, return_index=True)[1])]
+
+
 def _at_stations(task: Modelling) -> pd.DataFrame:
     if p.STATIONS not in task:
         raise InputError('inversion.points is "stations", but the input is a grid.')
-    stations = _sound(task)
+    stations = sound(task)
     table = stations[[name for name in ("station", *PLACE) if name in stations]].copy()
     table["observed"] = stations[task[p.SIGNAL].column]
+    if "regional" in task.settings and task.settings.data == "anomaly" and p.HILLS in task:
+        table["hills"] = task[p.HILLS]
     if task.settings.data != "anomaly":
         from scipy.interpolate import RegularGridInterpolator  # slow to import
 
@@ -148,22 +173,16 @@ def _ground(task: Modelling, heights: FloatArray) -> xr.DataArray | float | None
     """
     nodes = lattice(task[p.ANOMALY])
     mesh = read_mesh(task.settings.mesh) if task.settings.mesh else None
-    stations = _sound(task) if p.STATIONS in task else None
+    stations = sound(task) if p.STATIONS in task else None
     lowest = heights.min() if stations is None else stations["elevation"].min()
-    if p.TOPOGRAPHY in task and task[p.CRS] and (mesh is None or mesh.topography is None):
-        east, north = (mesh.easting, mesh.northing) if mesh else (nodes.east, nodes.north)
-        margin = np.array([-1, 1]) * nodes.steps[0] * bool(mesh)
-        region = (*east[[0, -1]] + margin, *north[[0, -1]] + margin)
-        dem = reproject_grid(
-            task[p.TOPOGRAPHY], task[p.CRS], spacing=nodes.steps[0], region=region, method="linear"
-        )
-        if np.isfinite(dem.values).any():
-            # The reduction has filled the sea with rock.
-            return dem.fillna(float(dem.mean())).clip(min=min(0.0, lowest))
+    if mesh is None or mesh.topography is None:
+        margin = np.array([-1, 1]) * nodes.steps[0]
+        region = mesh and (*mesh.easting[[0, -1]] + margin, *mesh.northing[[0, -1]] + margin)
+        if (dem := dem_under(task, lowest, region)) is not None:
+            return dem
     if mesh:
         return None
-    aloft = stations is not None and (stations.get("environment", pd.Series()) == "air").any()
-    if aloft or lowest > HIGHEST_GROUND:
+    if are_aloft(task, lowest):
         task.note("The data lie above the ground, which is unknown: the model starts at sea level.")
         return 0.0
     if stations is None:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from gravcore.io.models._models import write_model
+from gravcore.jobs._invert import ONLY_IF_SMOOTH
 from gravcore.jobs._station_data import PLACE
 from gravcore.jobs._words import length
 from gravcore.meshes._block_mesh import MODEL_DIMS
@@ -15,6 +16,7 @@ from gravcore.project._figure_for_file import section_ends
 from gravcore.project._view import View
 from gravcore.project.report._viewer import viewer_data
 from gravcore.project.steps._mesh import InversionSection
+from gravcore.project.steps._rivals import why
 
 _METHODS = {
     "occam": "Of the many models that fit the data to within their uncertainty, Occam's inversion "
@@ -31,6 +33,13 @@ def present_model(view: View[InversionSection]) -> None:
         return
     _fit(view)
     view.section("Model")
+    mesh, model, seen = view[p.MESH], view[p.MODEL], view[p.SEEN]
+    view.file("model.nc", lambda path: write_model(mesh, model, path))
+    view.file("seen.nc", lambda path: write_model(mesh, mesh.to_model(1.0 * seen, "seen"), path))
+    view.table_file("layers.csv", view[p.LAYERS])
+    if not model.fillna(0).any():
+        view.text("The data ask for no departure from uniform ground, so model.nc is all zero.")
+        return
     _model(view)
     view.section("Layers")
     _layers(view)
@@ -46,10 +55,12 @@ def _fit(view: View[InversionSection]) -> None:
     view.text(f"{_METHODS[view.settings.method]} The data and the prediction are in fit.csv.")
     view.table_file("fit.csv", fit)
     coordinates = tuple(fit[name].to_numpy() for name in PLACE)
+    known = fit.filter(["regional", "hills"]).sum(axis=1)
     view.figure(
         "fit",
-        "The data and the model's prediction. A pattern in their difference is signal left over.",
-        lambda: plot_fit(coordinates, fit["observed"], fit["predicted"], **looks),
+        f"The data and the model's prediction{', both less the regional field' * ('regional' in fit)}. "
+        "A pattern in their difference is signal left over.",
+        lambda: plot_fit(coordinates, fit["observed"] - known, fit["predicted"] - known, **looks),
     )
     if p.STAGES in view:
         view.table(view[p.STAGES], "The fit after each stage.", digits=None, file="stages.csv")
@@ -63,8 +74,6 @@ def _fit(view: View[InversionSection]) -> None:
 
 def _model(view: View[InversionSection]) -> None:
     mesh, model, seen = view[p.MESH], view[p.MODEL], view[p.SEEN]
-    view.file("model.nc", lambda path: write_model(mesh, model, path))
-    view.file("seen.nc", lambda path: write_model(mesh, mesh.to_model(1.0 * seen, "seen"), path))
     view.text(
         "This is one of many models that explain the data. Positions on the map are far better "
         "known than depths and amplitudes, and a smooth model blurs sharp bodies and weakens them."
@@ -86,6 +95,8 @@ def _model(view: View[InversionSection]) -> None:
         "Vertical sections of the model. Their ends are given as easting and northing in km.",
         lambda: plot_cross_sections(mesh, model, swath=view.report.swath, **shared),
     )
+    if p.RIVALS in view:
+        _rivals(view, shared | {"swath": view.report.swath})
     if len(view.settings.reference) > 1:
         sideways = (model - model.mean(MODEL_DIMS[1:])).assign_attrs(model.attrs)
         view.figure(
@@ -103,13 +114,33 @@ def _model(view: View[InversionSection]) -> None:
         _appraisal(view, view.report.slices or blocks.usual_heights(4))
 
 
+def _rivals(view: View[InversionSection], looks: dict[str, Any]) -> None:
+    mesh, support, shown = view[p.MESH], view[p.SUPPORT], view.record.settings["norm"]
+    view.text(
+        f"The figures above show the {shown} model. The data prefer the "
+        f"{'compact' if support.compact else 'smooth'} one: {why(support)}. A compact model is the "
+        "mean of the many sets of boxes that fit, so its edges fade where they disagree; smooth "
+        "ground takes up what they leave. inversion.norm chooses the one in model.nc."
+    )
+    for norm, model in view[p.RIVALS].items():
+        view.file(f"model-{norm}.nc", partial(write_model, mesh, model))
+        if norm != shown:
+            title = f"{model.attrs['long_name']} of the {norm} model"
+            caption = f"The {norm} model on the same sections. It is in model-{norm}.nc."
+            view.figure(
+                f"sections-{norm}",
+                caption,
+                partial(plot_cross_sections, mesh, model, title=title, **looks),
+            )
+
+
 def _appraisal(view: View[InversionSection], heights: list[float]) -> None:
     mesh, deviation = view[p.MESH], view[p.DEVIATION]
     for name in p.DEVIATION, p.VISIBILITY:
         view.file(f"{name}.nc", partial(write_model, mesh, view[name]))
     view.figure(
         "deviation",
-        "The standard deviation of each block, if the ground is as smooth as the model assumes.",
+        f"The standard deviation of each block. {ONLY_IF_SMOOTH}",
         lambda: plot_slices(mesh, deviation, heights, title="Standard deviation"),
     )
     caption = (
@@ -122,21 +153,24 @@ def _appraisal(view: View[InversionSection], heights: list[float]) -> None:
 def _layers(view: View[InversionSection]) -> None:
     layers, units = view[p.LAYERS], view[p.MODEL].attrs["units"]
     text = f"Depths are metres below the model's top, at {length(view[p.MESH].upward.max())}."
-    if units == "SI":
+    if units != "SI" and view.settings.method != "staged":
+        text += f" Densities are the contrasts plus {view.settings.background:g} kg/m³."
+    if not (named := bool(layers["rocks"].any())):
+        text += " No rocks are named, since the data do not determine a layer's mean."
+    elif units == "SI":
         text += (
             " The rocks are those whose susceptibility fits the layer's maximum (Geophysics for "
             "Practicing Geoscientists). Their ranges overlap widely, so the names are only hints."
         )
-    elif view.settings.method != "staged":
-        text += f" Densities are the contrasts plus {view.settings.background:g} kg/m³."
-    if units != "SI":
+    else:
         text += (
             " The rocks are those whose usual densities fit (Telford et al., 1990). Many rocks "
             "share a density, so only geology can choose among them."
         )
     view.text(f"{text} The table is in layers.csv.")
-    view.table_file("layers.csv", layers)
     names = {name: f"{name.title()} (m)" for name in ("top", "bottom")}
     names |= {name: f"{name.title()} ({units})" for name in ("minimum", "mean", "maximum")}
-    shown = layers.drop(columns=["shallowest", "deepest"]).rename(columns=names)
+    shown = layers.drop(columns=["shallowest", "deepest", *["rocks"] * (not named)]).rename(
+        columns=names
+    )
     view.table(shown, "The model's layers, from the top.", digits=None)

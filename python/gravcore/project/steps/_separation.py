@@ -1,39 +1,51 @@
 """Splitting the anomaly into a regional and a residual field."""
 
+import warnings
+from contextlib import suppress
 from typing import Any, Literal
 
-from gravcore.base._errors import warn
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gravcore.base._errors import DataWarning, InputError, warn
+from gravcore.geo._grids import lattice
+from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
 from gravcore.maps.filters._separation import SETTINGS, separate
+from gravcore.maps.gridding._equivalent_sources import EquivalentSources
+from gravcore.plot._separations import plot_residuals
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._bodies import surface
+from gravcore.project.steps._ground import sound
 
-# For each method: what the regional field is, and why its setting is chosen as it is.
+FITTED = "fitted"
+
+# For each method of `separate`: what the regional field is, and its name over a map.
 _METHODS = {
-    "upward": (
-        "the anomaly continued upward by {}",
-        "above this height the pattern of the continued field has settled",
-    ),
-    "moving-average": (
-        "the mean of the anomaly in a window of {}",
-        "the wavelength at which the spectrum's two lines cross",
-    ),
-    "polynomial": ("a polynomial surface of degree {}", "a plane is the simplest trend"),
-    "spectral": (
-        "the part of the anomaly with wavenumbers below {}",
-        "the spectrum's two lines cross there",
-    ),
+    "upward": ("the anomaly continued upward by {}", "Continued by {}"),
+    "moving-average": ("the mean of the anomaly in a window of {}", "Moving average of {}"),
+    "polynomial": ("a polynomial surface of degree {}", "Polynomial of degree {}"),
+    "spectral": ("the part of the anomaly with wavenumbers below {}", "Cut at {}"),
 }
+_COMPARED = "upward", "moving-average", "polynomial"
+_MOST_COMPARED = 300  # nodes along a side
 
 
 class SeparationSettings(Settings):
     """The regional field is the smooth part of the anomaly, and the residual what is left."""
 
-    method: Literal["upward", "moving-average", "polynomial", "spectral"] = setting(
-        "upward", '"upward", "moving-average", "polynomial" or "spectral".'
+    method: Literal["fitted", "upward", "moving-average", "polynomial", "spectral"] | None = (
+        setting(
+            None,
+            '"fitted" is the regional field that was found with the bodies. With "upward", '
+            '"moving-average", "polynomial" or "spectral", the model is that of their residual.',
+            example="upward",
+        )
     )
     height: Distance | None = setting(None, "For upward: how far to continue.", unit="m")
     window: Distance | None = setting(None, "For moving-average: its width.")
@@ -42,40 +54,119 @@ class SeparationSettings(Settings):
     cutoff: float | None = setting(None, "For spectral: in rad/m.", unit="rad/m", gt=0)
 
 
-def _work(task: Task[SeparationSettings]) -> None:
-    method, signal = task.settings.method, task[p.SIGNAL]
-    name, given = SETTINGS[method], task.settings
-    for other in sorted((set(given) & set(SETTINGS.values())) - {name}):
+Separating = Task[SeparationSettings]
+Pair = tuple[xr.DataArray, xr.DataArray]
+
+
+def _work(task: Separating) -> None:
+    owners = {name: method for method, name in SETTINGS.items()} | {"robust": "polynomial"}
+    given, signal = task.settings.changed(*owners), task[p.SIGNAL]
+    usual = FITTED, "a filter would take much of each body's anomaly into the regional field"
+    method = task.choose(
+        "method", *(owners[given[0]], f"separation.{given[0]} is given") if given else usual
+    )
+    for other in (name for name in given if owners[name] != method and name != "robust"):
         warn(f'separation.{other} does not belong to the method "{method}", and is not used.')
-    options: dict[str, Any] = {name: given.get(name), "robust": task.settings.robust}
-    reason = _METHODS[method][1]
-    if options[name] is None and name in ("window", "cutoff") and p.SPECTRUM in task:
-        options[name] = float(f"{getattr(task[p.SPECTRUM], name):.3g}")
-        if not task[p.CUTOFF_IS_SOUND]:
-            reason = "the border between the spectrum's two bands, whose lines do not cross"
-            warn(f"The spectrum has no clear bend, so separation.{name} is a guess. Set it.")
-    regional, residual = separate(task[p.ANOMALY], method, **options)
-    task.choose(name, regional.attrs[name], reason)
+    fitted = _fitted(task)
+    regional, residual = fitted if method == FITTED else _filtered(task, method)
     for grid in (regional, residual):
         title = f"{str(grid.name).title()} {signal.label}"
         task[p.MAPS[str(grid.name)]] = grid.assign_attrs(long_name=title)
         task.results(**{f"{grid.name}_range": [grid.min().item(), grid.max().item()]})
+    task[p.RESIDUALS] = _side_by_side(task, fitted[1], residual)
     task.finding(f"The residual is {span(residual, signal.units)}.")
 
 
-def _present(view: View[SeparationSettings]) -> None:
-    method = view.settings.method
-    value = setting_text(
-        SeparationSettings, SETTINGS[method], view.record.settings[SETTINGS[method]]
+def _fitted(task: Separating) -> Pair:
+    """Less the polynomial that was fitted with the bodies, and what the hills left."""
+    grid, support = task[p.ANOMALY], task[p.SUPPORT]
+    nodes = lattice(grid)
+    residual = nodes.values - support.regional(nodes.east, nodes.north[:, None])
+    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise / 2:
+        data = StationData.of(sound(task), task[p.SIGNAL].column, "", None)
+        left = data.values - task[p.HILLS] - support.regional(*data.coordinates[:2])
+        row, column = np.nonzero(np.isfinite(residual))
+        sources = EquivalentSources(robust=False).fit(data.coordinates, left)
+        # A map that ignores the heights states their mean, where sources may already lie.
+        lowest = max(grid.attrs["upward"], sources.points_[2].max() + sources.depth_ / 3)
+        residual[row, column] = sources.predict((nodes.east[column], nodes.north[row], lowest))
+    labels = {"separation": FITTED, "degree": support.polynomial.degree}
+    regional = nodes.like(nodes.values - residual, "regional", **labels)
+    return regional, nodes.like(residual, "residual", **labels)
+
+
+def _filtered(task: Separating, method: str) -> Pair:
+    value, reason = task.settings.get(name := SETTINGS[method]), ""
+    if value is None:
+        value, reason = _usual(task, method)
+    regional, residual = separate(
+        task[p.ANOMALY], method, **{name: value}, robust=task.settings.robust
     )
+    task.choose(name, regional.attrs[name], reason)
+    return regional, residual
+
+
+def _usual(task: Separating, method: str) -> tuple[Any, str]:
+    """The method's setting and the reason for it. None leaves it to `separate`."""
+    if method == "upward":
+        return None, "above this height the pattern of the continued field has settled"
+    if method == "polynomial":
+        return 1, "a plane is the simplest trend"
+    name, reason = SETTINGS[method], "the spectrum's two lines cross there"
+    if p.SPECTRUM not in task:
+        return None, reason
+    if not task[p.CUTOFF_IS_SOUND]:
+        reason = "the border between the spectrum's two bands, whose lines do not cross"
+        warn(f"The spectrum has no clear bend, so separation.{name} is a guess. Set it.")
+    return float(f"{getattr(task[p.SPECTRUM], name):.3g}"), reason
+
+
+def _side_by_side(
+    task: Separating, fitted: xr.DataArray, residual: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """The residual of each method by its title, coarse enough to be quick."""
+    every = -(-max(residual.shape) // _MOST_COMPARED)
+    grids = {FITTED: fitted, task.settings.method: residual}
+    grids = {method: grid[::every, ::every] for method, grid in grids.items()}
+    anomaly = task[p.ANOMALY][::every, ::every]
+    for method in (method for method in _COMPARED if method not in grids):
+        # A map may be too small for a method, which only matters if that is asked for.
+        with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
+            setting = {SETTINGS[method]: _usual(task, method)[0]}
+            grids[method] = separate(anomaly, method, **setting)[1]
+    return {_words(grid, 1): grid for grid in grids.values()}
+
+
+def _words(grid: xr.DataArray, which: int) -> str:
+    """What the regional field of `grid` is (0), or its title (1)."""
+    if (method := grid.attrs["separation"]) == FITTED:
+        whole = f"{surface(grid.attrs['degree'])} that was fitted together with the bodies"
+        return (whole, "Fitted with the bodies")[which]
+    value = setting_text(SeparationSettings, SETTINGS[method], grid.attrs[SETTINGS[method]])
+    return _METHODS[method][which].format(value)
+
+
+def _present(view: View[SeparationSettings]) -> None:
+    residuals, units = view[p.RESIDUALS], view[p.SIGNAL].units
+    hills = p.HILLS in view and view[p.REGIONAL].attrs["separation"] == FITTED
     view.text(
-        f"The regional field is {_METHODS[method][0].format(value)}. The residual is the anomaly "
-        "less the regional, and mostly shows shallow sources. No separation is unique: try other "
-        "values and trust the features that stay."
+        f"The regional field is {_words(view[p.REGIONAL], 0)}"
+        f"{', plus what the corrections left of the hills, where that exceeds the noise' * hills}. "
+        "The residual is the anomaly less the regional."
     )
     for name in ("regional", "residual"):
         view.grid_file(f"{name}.nc", view[p.MAPS[name]])
         view.map(name, f"The {name} field.", view[p.MAPS[name]])
+    view.text(
+        "No separation is unique, so trust the features that all methods show. Continuation and "
+        "averaging bring out shallow detail, but weaken each anomaly and ring it with a false one "
+        "of the other sign. separation.method chooses the one that is saved."
+    )
+    caption = "The residual by each method, on one colour scale."
+    view.figure("separations", caption, lambda: plot_residuals(residuals))
+    rows = [(title, grid.min().item(), grid.max().item()) for title, grid in residuals.items()]
+    columns = ["Regional field", f"Lowest ({units})", f"Highest ({units})"]
+    view.table(pd.DataFrame(rows, columns=columns), "The range of each residual.", digits=None)
 
 
 SEPARATION = Step("separation", "Regional and residual", SeparationSettings, _work, _present)

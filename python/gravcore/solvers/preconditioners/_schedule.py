@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from gravcore.compute._device import Array
+from gravcore.compute._device import Array, namespace
 from gravcore.solvers._misfit import Misfit
 
 Inverse = Callable[[Array], Array]
@@ -53,5 +53,16 @@ class ScheduledPreconditioner:
             self._steps = -2 * self.cost - 10  # renewing gains less than the first one did
             self.assembled, self._trade_off = True, math.nan
         if self.assembled and not 1 / _REACH < trade_off / self._trade_off < _REACH:
-            self._inverse, self._trade_off = self._surrogate.factorise(trade_off), trade_off
+            self._inverse = _blind(self._surrogate.factorise(trade_off), self._misfit.basis)
+            self._trade_off = trade_off
         return self._inverse
+
+
+def _blind(inverse: Inverse, basis: Array) -> Inverse:
+    """The inverse for data that may hold any amount of each row of `basis`."""
+    if not len(basis):
+        return inverse
+    xp = namespace(basis)
+    images = xp.stack([inverse(row) for row in basis])
+    shares = xp.linalg.solve(images @ basis.T, images)
+    return lambda vector: inverse(vector) - (images @ vector) @ shares

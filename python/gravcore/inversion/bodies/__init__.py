@@ -1,0 +1,1 @@
+"""A few boxes that explain an anomaly, and the evidence for them."""

@@ -1,0 +1,139 @@
+"""A tilted box of one contrast: its field, and the blocks that it fills."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray
+from gravcore.forward._gravity_kernels import FIELDS, GravityField
+from gravcore.forward._inducing import direction
+from gravcore.forward._magnetic_kernels import MagneticField, as_triple
+from gravcore.meshes._block_mesh import BlockMesh
+
+Field = GravityField | MagneticField
+
+# The places in a box's values. Half-sizes and the amount are logarithms, and angles radians.
+CENTRE, SIZES, ANGLES, AMOUNT, DIRECTION = slice(3), slice(3, 6), slice(6, 9), 9, slice(10, 12)
+_STEP = 1e-5
+
+
+class Box(NamedTuple):
+    """The amount is contrast times volume. A remanent box also has a direction, of its moment."""
+
+    values: FloatArray
+    sign: float
+
+    @property
+    def centre(self) -> FloatArray:
+        return self.values[CENTRE]
+
+    @property
+    def halves(self) -> FloatArray:
+        return np.exp(self.values[SIZES])
+
+    @property
+    def amount(self) -> float:
+        return float(self.sign * np.exp(self.values[AMOUNT]))
+
+    @property
+    def contrast(self) -> float:
+        return self.amount / float(8 * self.halves.prod())
+
+    @property
+    def axes(self) -> FloatArray:
+        """Columns along the box's edges."""
+        return _turned(self.values[ANGLES])
+
+    @property
+    def reach(self) -> FloatArray:
+        """How far it extends from its centre along easting, northing and upward."""
+        return np.abs(self.axes) @ self.halves
+
+    @property
+    def core(self) -> FloatArray:
+        """`reach` without the corners, which unlike that has no kink where the box is level."""
+        return np.sqrt(self.axes**2 @ self.halves**2)
+
+    def field(self, stations: FloatArray, kernel: Field) -> FloatArray:
+        """At stations (3, n)."""
+        return self._of_prisms(stations, kernel, np.zeros((1, 3)), self.halves[None])[:, 0]
+
+    def slopes(self, stations: FloatArray, kernel: Field) -> FloatArray:
+        """The derivatives of the field by each value, (n, values)."""
+        size = self.halves.mean()
+        shifts = np.vstack([np.zeros(3), _STEP * size * self.axes, np.zeros((3, 3))])
+        halves = self.halves * np.vstack([np.ones((4, 3)), np.exp(_STEP * np.eye(3))])
+        field, *moved = self._of_prisms(stations, kernel, shifts, halves).T
+        steps = _STEP * np.eye(self.values.size)
+        turned = [
+            Box(self.values + step, self.sign).field(stations, kernel) for step in steps[ANGLES]
+        ]
+        turned += [field * (1 + _STEP)]
+        turned += [
+            Box(self.values + step, self.sign).field(stations, kernel) for step in steps[DIRECTION]
+        ]
+        slopes = (np.array(moved + turned) - field) / _STEP
+        slopes[CENTRE] /= size
+        return slopes.T
+
+    def _of_prisms(
+        self, stations: FloatArray, kernel: Field, shifts: FloatArray, halves: FloatArray
+    ) -> FloatArray:
+        """Of prisms that hold the box's amount, and are placed in its own frame."""
+        axes = self.axes
+        x, y, z = axes.T @ (stations - self.centre[:, None])
+        prisms = np.stack([shifts - halves, shifts + halves], axis=-1).reshape(-1, 6)
+        if isinstance(kernel, MagneticField):
+            moment = np.array(kernel.magnetization)
+            if (angles := self.values[DIRECTION]).size:
+                moment = np.linalg.norm(moment) * direction(*np.degrees(angles))
+            own = as_triple(kernel.along @ axes), as_triple(moment @ axes)
+            parts = [(MagneticField(kernel.name, *own), 1.0)]
+        else:
+            parts = zip(map(FIELDS.get, ("g_e", "g_n", "g_z")), axes[2] * (-1, -1, 1), strict=True)
+        total, one = np.zeros((2, x.size, len(prisms)))
+        for part, share in parts:
+            part.fill_prisms((x, y, z), prisms, one)
+            total += share * one
+        return np.nan_to_num(total, copy=False) * (self.amount / 8 / halves.prod(axis=1))
+
+
+def _turned(angles: FloatArray) -> FloatArray:
+    """Tilted about its first and second axis, then turned about the vertical."""
+    (c, ca, cb), (s, sa, sb) = np.cos(angles).tolist(), np.sin(angles).tolist()
+    return np.array(
+        [
+            [c * cb, c * sb * sa - s * ca, c * sb * ca + s * sa],
+            [s * cb, s * sb * sa + c * ca, s * sb * ca - c * sa],
+            [-sb, cb * sa, cb * ca],
+        ]
+    )
+
+
+def filled(mesh: BlockMesh, boxes: list[Box]) -> FloatArray:
+    """The boxes' summed contrast in each block. What lies in air goes to the rock beneath."""
+    model, rock, volumes = np.zeros(mesh.shape), mesh.active, mesh.volumes
+    centres = np.broadcast_arrays(*mesh.centers)
+    widths = np.broadcast_arrays(
+        np.diff(mesh.easting), np.diff(mesh.northing)[:, None], np.diff(mesh.boundaries, axis=0)
+    )
+    ends = [[*mesh.easting[[0, -1]]], [*mesh.northing[[0, -1]]], [mesh.upward.min(), np.inf]]
+    for box in boxes:
+        low, high = box.centre - box.reach, box.centre + box.reach
+        columns, rows = (
+            slice(max(np.searchsorted(edges, low[at]) - 1, 0), np.searchsorted(edges, high[at]))
+            for at, edges in enumerate((mesh.easting, mesh.northing))
+        )
+        near, share = (slice(None), rows, columns), 1.0
+        for axis, half in zip(box.axes.T, box.halves, strict=True):
+            along = sum(
+                a * (c[near] - at) for a, c, at in zip(axis, centres, box.centre, strict=True)
+            )
+            width = np.sqrt(sum((a * w[near]) ** 2 for a, w in zip(axis, widths, strict=True)))
+            overlap = np.minimum(along + width / 2, half) - np.maximum(along - width / 2, -half)
+            share = share * np.maximum(overlap, 0) / (width + (width == 0))
+        share = share * rock[near]
+        inside = np.prod(np.diff(np.clip(ends, low[:, None], high[:, None]))[:, 0] / (high - low))
+        if volume := float(np.sum(share * volumes[near])):
+            model[near] += share * (box.amount * inside / volume)
+    return model

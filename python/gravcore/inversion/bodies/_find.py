@@ -1,0 +1,220 @@
+"""What a survey supports: nothing, smoothly varying ground, or a few bodies."""
+
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gravcore.base._checks import FloatArray, Points
+from gravcore.compute._threads import serial_blas
+from gravcore.forward._inducing import direction
+from gravcore.forward._magnetic_kernels import MagneticField
+from gravcore.geo._polynomial import Polynomial, orthonormal
+from gravcore.inversion.bodies._background import Backgrounds
+from gravcore.inversion.bodies._box import DIRECTION, Box, Field, filled
+from gravcore.inversion.bodies._fitting import Fitter
+from gravcore.inversion.bodies._sample import Effect, Sample, take_sample
+from gravcore.inversion.bodies._search import Explanation, Search
+from gravcore.meshes._block_mesh import BlockMesh
+
+CLEAR = 5.0  # a gain in log evidence: odds of 150 to 1
+MOST_OF_IT = 0.6  # of the anomaly's variance
+_MOST_REMANENT = 3  # boxes
+_TURNED = 25.0  # degrees from the Earth's field
+_ALIKE = 7.0  # standard errors in the correlation of neighbouring stations
+
+
+@dataclass(frozen=True)
+class Support:
+    """The gains are in log evidence.
+
+    gain: of the best explanation, over noise on a regional field.
+    body_gain: of the best boxes, over the best explanation without any.
+    share: of the anomaly's variance that the boxes explain.
+    draws, signs: the values of boxes that the data allow, (draws, boxes, values), and their signs.
+    leave_noise: whether the boxes leave nothing else.
+    smooth_chi2: the chi-square per datum that the likeliest smooth ground leaves. It is under 1,
+        since any model takes up some of the noise.
+    noise: at a station of median uncertainty. If `averaged`, it includes the shortest anomalies.
+    count: of the data, or of their means.
+    amounts, deviations: of each effect that was fitted along.
+    remanence: the inclination and declination of the strongest box, if induction fails.
+    """
+
+    anything: bool
+    bodies: bool
+    gain: float
+    body_gain: float
+    share: float
+    draws: FloatArray
+    signs: FloatArray
+    leave_noise: bool
+    smooth_chi2: float
+    noise: float
+    averaged: bool
+    count: int
+    polynomial: Polynomial
+    coefficients: FloatArray
+    amounts: FloatArray
+    deviations: FloatArray
+    remanence: tuple[float, float] | None
+
+    @property
+    def compact(self) -> bool:
+        """Whether boxes are the better picture of the ground."""
+        return self.bodies and self.share >= MOST_OF_IT and self.remanence is None
+
+    @property
+    def boxes(self) -> list[list[Box]]:
+        return [list(map(Box, draw, self.signs)) for draw in self.draws]
+
+    def regional(self, east: FloatArray, north: FloatArray) -> FloatArray:
+        return self.polynomial.terms(*np.broadcast_arrays(east, north)) @ self.coefficients
+
+    def on(self, mesh: BlockMesh) -> FloatArray:
+        """The mean of the draws in each block. It is sharp only where they agree."""
+        return filled(mesh, [box for draw in self.boxes for box in draw]) / len(self.draws)
+
+
+def find_support(
+    stations: Points,
+    values: FloatArray,
+    kernel: Field,
+    ground: FloatArray,
+    *,
+    uncertainty: FloatArray | None = None,
+    effects: list[Effect] = [],  # noqa: B006
+    degree: int | None = None,
+    most: int = 6,
+) -> tuple[Support, Sample]:
+    """`ground` is its height under each station. `degree` is that of the regional field."""
+    sample = take_sample(stations, values, kernel, ground, uncertainty, effects, degree)
+    with serial_blas():
+        backgrounds = Backgrounds(sample, degree)
+        search, nothing, plain, best = contest = _contest(sample, backgrounds, most)
+        if (
+            degree is None
+            and contest.anything
+            and not contest.is_local
+            and contest.winner.background.degree > 1
+        ):
+            # A curved regional field cannot be told from broad geology, and would swallow it.
+            search, _, plain, best = _contest(sample, backgrounds.plane_only(), most)
+            contest = _Contest(search, nothing, plain, best)
+        boxes, background = contest.winner
+        draws = search.draws(best) if contest.bodies else [best.boxes]
+    amounts, deviations = background.linear_part(sample.data - search.fitter.field(boxes))
+    amounts[len(effects) :][: sample.plane.size] += sample.plane
+    found = [
+        (e.expected + e.deviation * a, e.deviation * d)
+        for e, a, d in zip(effects, amounts, deviations, strict=False)
+    ]
+    polynomial, coefficients = sample.polynomial(background.degree), amounts[len(effects) :]
+    left = values - polynomial.terms(*stations[:2]) @ coefficients
+    left -= sum(amount * one.pattern for one, (amount, _) in zip(effects, found, strict=True))
+    averaged = sample.data.size < values.size
+    support = Support(
+        anything=contest.anything or (averaged and _neighbours_agree(stations, left, values)),
+        bodies=contest.bodies,
+        gain=contest.gain,
+        body_gain=best.evidence - plain.evidence,
+        share=_share(best.boxes, best, search.fitter),
+        draws=np.array([[box.values for box in draw] for draw in draws]),
+        signs=np.array([box.sign for box in best.boxes]),
+        leave_noise=not best.background.is_smooth,
+        smooth_chi2=float(np.mean(1 / plain.background.variances)),
+        noise=background.noise,
+        averaged=averaged,
+        count=sample.data.size,
+        polynomial=polynomial,
+        coefficients=coefficients,
+        amounts=np.reshape(found, (-1, 2))[:, 0],
+        deviations=np.reshape(found, (-1, 2))[:, 1],
+        remanence=_remanence(best, search),
+    )
+    return support, sample
+
+
+class _Contest(NamedTuple):
+    """The best explanations by noise alone, by smooth ground if that helps, and by boxes."""
+
+    search: Search
+    nothing: Explanation
+    plain: Explanation
+    boxed: Explanation
+
+    @property
+    def gain(self) -> float:
+        return max(self.plain.evidence, self.boxed.evidence) - self.nothing.evidence
+
+    @property
+    def anything(self) -> bool:
+        return self.gain >= CLEAR
+
+    @property
+    def bodies(self) -> bool:
+        """Boxes that leave only noise need not lead by much, as they are the simpler account."""
+        lead = self.boxed.evidence - self.plain.evidence
+        return self.anything and lead > CLEAR * self.boxed.background.is_smooth
+
+    @property
+    def winner(self) -> Explanation:
+        return self.boxed if self.bodies else self.plain if self.anything else self.nothing
+
+    @property
+    def is_local(self) -> bool:
+        """Whether most of the anomaly is that of bodies within the survey."""
+        inside = list(filter(self.search.sample.encloses, self.boxed.boxes))
+        return self.bodies and _share(inside, self.boxed, self.search.fitter) >= MOST_OF_IT
+
+
+def _contest(sample: Sample, backgrounds: Backgrounds, most: int) -> _Contest:
+    search, by_evidence = Search(Fitter(sample), backgrounds), attrgetter("evidence")
+    plain, *boxed = search.run(most)
+    induced = _Contest(
+        search, search.explain([], smooth=False), plain, max(boxed, key=by_evidence, default=plain)
+    )
+    if not (isinstance(sample.kernel, MagneticField) and induced.anything):
+        return induced
+    free = Search(Fitter(sample, remanent=True), backgrounds, remanent=True)
+    turned = max(free.run(min(most, _MOST_REMANENT)), key=by_evidence)
+    leads = turned.evidence > max(plain.evidence, induced.boxed.evidence) + CLEAR
+    return (
+        induced._replace(search=free, boxed=turned)
+        if leads and _remanence(turned, free)
+        else induced
+    )
+
+
+def _remanence(found: Explanation, search: Search) -> tuple[float, float] | None:
+    """The direction of the strongest box, if that is free and far from the Earth's field."""
+    if not (search.remanent and isinstance(kernel := search.sample.kernel, MagneticField)):
+        return None
+    strongest = max(found.boxes, key=lambda box: np.std(search.fitter.field([box])))
+    east, north, up = moment = direction(*np.degrees(strongest.values[DIRECTION]))
+    if moment @ kernel.along > np.cos(np.radians(_TURNED)):
+        return None
+    return float(np.degrees(np.arcsin(-up))), float(np.degrees(np.arctan2(east, north)))
+
+
+def _share(boxes: list[Box], explanation: Explanation, fitter: Fitter) -> float:
+    """Of the variance that is neither noise nor regional, the part that `boxes` explain."""
+    sample, background = fitter.sample, explanation.background
+    terms = sample.mixer @ sample.polynomial(background.degree).terms(*sample.stations[:2])
+    basis, ours = orthonormal(np.hstack([terms, sample.effects])), fitter.field(boxes)
+    whole, rest = (np.var(x - basis @ (basis.T @ x)) for x in (sample.data, sample.data - ours))
+    return float(
+        np.clip((whole - rest) / max(whole - background.noise**2, 1e-9 * whole, 1e-300), 0, 1)
+    )
+
+
+def _neighbours_agree(stations: Points, left: FloatArray, values: FloatArray) -> bool:
+    """Whether there are anomalies too short for the sample's cells."""
+    places = np.column_stack(stations[:2])
+    some = np.arange(0, left.size, -(-left.size // 20_000))
+    other = KDTree(places, balanced_tree=False).query(places[some], [2])[1][:, 0]
+    if left.std() <= 1e-6 * np.abs(values).max():
+        return False
+    return bool(np.corrcoef(left[some], left[other])[0, 1] * np.sqrt(some.size) > _ALIKE)

@@ -1,0 +1,143 @@
+"""Boxes are added one at a time, for as long as they make the data more probable."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray
+from gravcore.forward._magnetic_kernels import AXES, MagneticField
+from gravcore.inversion.bodies._background import Background, Backgrounds
+from gravcore.inversion.bodies._box import Box
+from gravcore.inversion.bodies._fitting import Fitter, usual_contrast
+
+_WORTH_A_BOX = 3.0  # the gain in log evidence that a further box must bring
+_DATA_PER_BOX = 15
+_FEWEST_WITNESSES = 3.0  # an anomaly at fewer stations may be their error
+_TRIED = 6  # places at each depth whose gain is computed exactly
+_DRAWS = 12  # pairs
+
+
+class Explanation(NamedTuple):
+    boxes: list[Box]
+    background: Background
+
+    @property
+    def evidence(self) -> float:
+        return self.background.evidence - _WORTH_A_BOX * len(self.boxes)
+
+
+@dataclass
+class Search:
+    fitter: Fitter
+    backgrounds: Backgrounds
+    remanent: bool = False
+
+    def __post_init__(self) -> None:
+        self.sample = self.fitter.sample
+        self._trials = [self._trial_points(depth) for depth in self._depths()]
+
+    def explain(self, boxes: list[Box], smooth: bool = True) -> Explanation:
+        fitter = self.fitter
+        left, slopes = self.sample.data - fitter.field(boxes), fitter.slopes(boxes)
+        return Explanation(
+            boxes, self.backgrounds.best(left, slopes, fitter.surprise(boxes), smooth)
+        )
+
+    def run(self, most: int) -> list[Explanation]:
+        """The explanations by no box, by one, and so on.
+
+        One box may gain nothing where two do, so the search goes on past a first failure.
+        """
+        found = [self.explain([])]
+        for _ in range(min(most, self.sample.data.size // _DATA_PER_BOX)):
+            last = found[-1]
+            # Smooth ground can stand in for a wide body, and so hide it.
+            starts = [last] + [self.explain(last.boxes, smooth=False)] * last.background.is_smooth
+            grown = [one for one in map(self._grown, starts) if one is not None]
+            if not grown:
+                break
+            found.append(self._polished(max(grown, key=lambda one: one.evidence)))
+            failures = len(found) - 1 - int(np.argmax([one.evidence for one in found]))
+            if failures > found[-1].background.is_smooth:
+                break
+        return found
+
+    def draws(self, explanation: Explanation) -> list[list[Box]]:
+        """Other boxes that the data allow: fits to data and priors that are shaken by their errors."""
+        boxes, background = explanation
+        size = self.sample.data.size + sum(box.values.size for box in boxes)
+        shakes = np.random.default_rng(0).standard_normal((_DRAWS * bool(boxes), size))
+        return [self.fitter.fit(boxes, background, 8, shake=s) for s in (*shakes, *-shakes)]
+
+    def _grown(self, start: Explanation) -> Explanation | None:
+        boxes, background = start
+        if (new := self._likeliest(start)) is None:
+            return None
+        (new,) = self.fitter.fit([new], background, held=boxes)
+        if self._witnesses(self.fitter.field([new])) < _FEWEST_WITNESSES:
+            return None
+        boxes = self.fitter.fit([*boxes, new], background, 8) if boxes else [new]
+        return self.explain(boxes)
+
+    def _polished(self, found: Explanation) -> Explanation:
+        for _ in range(3):
+            earlier, found = found, self.explain(self.fitter.fit(*found, 15))
+            if found.evidence < earlier.evidence + 1:
+                break
+        return found
+
+    def _witnesses(self, fields: FloatArray) -> FloatArray:
+        """How many stations see each field."""
+        squares = (fields / np.abs(fields).max(axis=0)) ** 2
+        return squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0)
+
+    def _depths(self) -> FloatArray:
+        deepest = 0.6 * self.fitter.deepest
+        shallowest = min(max(0.7 * self.sample.spacing, 0.03 * self.sample.width), deepest)
+        return np.geomspace(shallowest, deepest, round(np.log(deepest / shallowest) / 0.6) + 1)
+
+    def _trial_points(self, depth: float) -> tuple[float, FloatArray, FloatArray]:
+        """Points at a depth under the data, and their fields, (directions, data, points)."""
+        sample, kernels = self.sample, [self.sample.kernel]
+        ground = sample.mixer @ sample.ground / sample.weights
+        cells = np.floor(sample.places[:, :2] / (0.6 * depth))
+        under = np.unique(cells, axis=0, return_index=True)[1]
+        points = np.array([*sample.places[under, :2].T, ground[under] - depth])
+        if self.remanent and isinstance(kernel := sample.kernel, MagneticField):
+            size = np.linalg.norm(kernel.magnetization)
+            kernels = [
+                kernel._replace(magnetization=tuple(size * np.array(a))) for a in AXES.values()
+            ]
+        fields = np.empty((len(kernels), len(sample.places), under.size))
+        for one, out in zip(kernels, fields, strict=True):
+            one.fill_points(tuple(sample.places.T.copy()), tuple(points), out)
+        fields = np.nan_to_num(fields) * sample.weights[:, None]
+        seen = self._witnesses(np.linalg.norm(fields, axis=0)) >= _FEWEST_WITNESSES
+        return depth, points[:, seen], fields[..., seen]
+
+    def _likeliest(self, start: Explanation) -> Box | None:
+        """A cube around the point source that explains most of what is left."""
+        left = self.sample.data - self.fitter.field(start.boxes)
+        white, pull = start.background.whiten(left), start.background.weigh(left)
+        induced = isinstance(self.sample.kernel, MagneticField) and not self.remanent
+        best, cube = 0.0, None
+        for depth, points, fields in self._trials:
+            pulls = np.maximum(pull @ fields, 0) if induced else pull @ fields
+            rough = (pulls**2).sum(axis=0) / (fields**2).sum(axis=(0, 1))
+            for at in np.argsort(-rough)[:_TRIED]:
+                columns = start.background.whiten(fields[..., at].T)
+                amounts = np.linalg.lstsq(columns, white, rcond=None)[0]
+                if (gain := white @ columns @ amounts) > best and (amounts[0] > 0 or not induced):
+                    best, cube = gain, self._cube(points[:, at], depth, amounts)
+        return cube
+
+    def _cube(self, centre: FloatArray, depth: float, amounts: FloatArray) -> Box:
+        amount = float(np.linalg.norm(amounts))
+        half = np.clip(
+            (amount / usual_contrast(self.sample)[0]) ** (1 / 3) / 2, depth / 5, 0.8 * depth
+        )
+        values = [*centre, *np.log(half * np.array([1.05, 0.95, 1])), 0, 0, 0, np.log(amount)]
+        if self.remanent:
+            values += [-np.arcsin(amounts[2] / amount), np.arctan2(amounts[0], amounts[1])]
+        return Box(np.array(values), 1.0 if self.remanent else float(np.sign(amounts[0])))

@@ -1,0 +1,182 @@
+"""What the data support: a regional field, the hills' density, and bodies or none."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gravcore.base._checks import FloatArray, Points
+from gravcore.base._errors import warn
+from gravcore.forward._magnetic_kernels import mesh_field
+from gravcore.geo._grids import lattice
+from gravcore.geo._sampling import sample_grid
+from gravcore.inversion._problem import HIGHEST_REGIONAL
+from gravcore.inversion.bodies._find import CLEAR, Support, find_support
+from gravcore.inversion.bodies._table import body_table
+from gravcore.jobs._invert import stated_uncertainty
+from gravcore.jobs._station_data import StationData, grid_nodes
+from gravcore.jobs._words import figures, length, with_error
+from gravcore.jobs.settings._declare import Settings, setting
+from gravcore.project import _products as p
+from gravcore.project._step import Step, Task
+from gravcore.project._view import View
+from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
+from gravcore.project.steps._hills import hill_effects, misleads, tell_of_hills
+
+SURFACES = ("a level", "a plane", "a quadratic surface", "a cubic surface")
+
+_MOST_BOXES = 6
+_BODIES_TOLD = 3
+
+
+class BodySettings(Settings):
+    """A few boxes are fitted to the anomaly, together with the regional field and the noise."""
+
+    most: int | None = setting(None, "The most boxes to try; otherwise 6.", example=10, ge=0, le=30)
+    degree: int | None = setting(
+        None,
+        "Of the regional polynomial; otherwise the likeliest from 1 to 3.",
+        example=1,
+        ge=0,
+        le=HIGHEST_REGIONAL,
+    )
+    hills: bool | None = setting(
+        None, "Fit the density of the hills along; otherwise where that is sound.", example=False
+    )
+
+
+def surface(degree: int) -> str:
+    return SURFACES[degree] if degree < len(SURFACES) else f"a surface of degree {degree}"
+
+
+def _work(task: Task[BodySettings]) -> None:
+    signal, settings = task[p.SIGNAL], task.settings
+    if p.STATIONS in task:
+        data = StationData.of(sound(task), signal.column, signal.units, task[p.CRS])
+    else:
+        data = StationData.of(grid_nodes(task[p.ANOMALY]), "value", signal.units, task[p.CRS])
+    task.progress("looking for bodies")
+    ground, effects = _ground(task, data.coordinates), hill_effects(task, data, settings.hills)
+    find = partial(
+        find_support,
+        data.coordinates,
+        data.values,
+        mesh_field(signal.field, signal.inducing_field),
+        ground,
+        uncertainty=stated_uncertainty(data.table),
+        degree=settings.degree,
+        most=_MOST_BOXES if settings.most is None else settings.most,
+    )
+    support, sample = find(effects=list(effects.values()))
+    if settings.hills is None and misleads(effects, support):
+        task.note("The hills' density is not fitted: errors of height could outweigh the relief.")
+        del effects["density"]
+        support, sample = find(effects=list(effects.values()))
+    task[p.SUPPORT] = support
+    task.results(degree=support.polynomial.degree, noise=support.noise, gain=support.gain)
+    task.results(body_gain=support.body_gain, share=support.share, anything=support.anything)
+    host, unsure = tell_of_hills(task, effects, support)
+    if effects:
+        task[p.HILLS] = support.amounts @ [effect.pattern for effect in effects.values()]
+    task[p.BODIES] = bodies = body_table(
+        support, sample, host if signal.field == "g_z" else None, unsure
+    )
+    task.results(bodies=len(bodies))
+    _tell(task, support, bodies)
+
+
+def _ground(task: Task[BodySettings], stations: Points) -> FloatArray:
+    east, north, up = stations
+    if give_sensor_height(task):
+        return 0 * up
+    if (dem := dem_under(task, float(up.min()))) is not None:
+        return np.fmin(sample_grid(lattice(dem), east, north, "linear"), up)
+    return 0 * up if are_aloft(task, float(up.min())) else up
+
+
+def _tell(task: Task[BodySettings], support: Support, bodies: pd.DataFrame) -> None:
+    units, regional = task[p.SIGNAL].units, surface(support.polynomial.degree)
+    if not support.anything:
+        task.finding(
+            f"The data support no model: {regional} and noise of {figures(support.noise, 2)} "
+            f"{units} explain them. Bodies or varying ground would raise the log evidence by "
+            f"{max(support.gain, 0):.1f}, and a finding takes {CLEAR:g}."
+        )
+    elif not len(bodies) and task.settings.most != 0:
+        task.finding("No single body stands out from the variation of the ground around it.")
+    for row in bodies.head(_BODIES_TOLD).itertuples():
+        task.finding(_sentence(row))
+    if len(bodies) > _BODIES_TOLD:
+        task.finding(f"bodies.csv lists {len(bodies) - _BODIES_TOLD} more.")
+    if basins := bodies["body"][bodies["shape"] == "basin"].tolist():
+        task.finding(
+            f"Body {basins[0]} is light, wide and near the surface, like a basin or a caldera. "
+            "For the depth of its floor, give residual.nc to gravcore interface."
+        )
+    if support.remanence:
+        task.results(magnetization=support.remanence)
+        warn(
+            "The data do not fit bodies that are magnetized along the Earth's field. The strongest "
+            "points to an inclination of {0:.0f}° and a declination of {1:.0f}°, which is "
+            "remanence. bodies.csv allows for it, but the block model does not, and misplaces the "
+            "body. For the pole map, set pole.magnetization = [{0:.0f}, {1:.0f}].".format(
+                *support.remanence
+            )
+        )
+
+
+def _sentence(row: pd.Series) -> str:
+    if hasattr(row, "mass"):
+        kind = "an excess" if row.mass > 0 else "a deficit"
+        amount = f"{kind} of {with_error(abs(row.mass), row.mass_uncertainty)} kg"
+    else:
+        amount = f"{with_error(row.magnetic_volume, row.magnetic_volume_uncertainty)} m³ × SI"
+    step = 10.0 ** np.floor(np.log10(row.easting_uncertainty))
+    east, north = (f"{step * round(axis / step):.10g}" for axis in (row.easting, row.northing))
+    if row.shape == "open":
+        return (
+            f"Body {row.body} is {'above' if row.contrast > 0 else 'below'} its surroundings in "
+            f"{'density' if hasattr(row, 'mass') else 'susceptibility'}, and goes on beyond the "
+            "stations, as across a fault. The survey cannot weigh it."
+        )
+    return (
+        f"Body {row.body}, {amount}, is centred {with_error(row.depth, row.depth_uncertainty)} m "
+        f"under ({east}, {north})."
+    )
+
+
+def _present(view: View[BodySettings]) -> None:
+    support, bodies = view[p.SUPPORT], view[p.BODIES]
+    view.table_file("bodies.csv", bodies)
+    view.text(
+        "Three accounts of the data are weighed by their evidence, the probability that each gives "
+        "the data: noise on a regional field; ground that also varies smoothly; and a few tilted "
+        "boxes in either. More freedom wins only if it explains enough more."
+    )
+    if not len(bodies):
+        view.text(view.record.findings[-1] if view.record.findings else "No body was sought.")
+        return
+    view.text(
+        f"Boxes raise the log evidence by {support.body_gain:.0f}. Each ± is "
+        "one standard deviation, from fits to data that were shaken by their noise. It holds for "
+        "bodies of one contrast: a field cannot tell such a body from a thinner, wider one above it. "
+        "Sizes and contrasts also rest on what is usual for rocks. The table is in bodies.csv."
+    )
+    amount, units = ("mass", "kg") if "mass" in bodies else ("magnetic_volume", "m³ × SI")
+    shown = {"Body": bodies["body"]}
+    for name, unit in ("easting", "m"), ("northing", "m"), ("depth", "m"), (amount, units):
+        pairs = zip(bodies[name], bodies[f"{name}_uncertainty"], strict=True)
+        shown[f"{name.replace('_', ' ').capitalize()} ({unit})"] = [
+            with_error(*pair, powers=name == amount) for pair in pairs
+        ]
+    shown["About as large as"] = [
+        " × ".join(length(float(f"{side:.2g}")) for side in sides)
+        for sides in bodies[["length", "width", "thickness"]].to_numpy()
+    ]
+    shown |= {"Rocks": bodies["rocks"], "What stays open": bodies["ambiguity"]}
+    view.table(
+        pd.DataFrame(shown), "The bodies. Depths are those of their centres, below the ground."
+    )
+
+
+BODIES = Step("bodies", "Bodies", BodySettings, _work, _present, added=True)

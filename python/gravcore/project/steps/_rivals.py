@@ -1,0 +1,71 @@
+"""The smooth and the compact model, and the data's choice between them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gravcore.inversion.bodies._find import CLEAR, MOST_OF_IT, Support
+from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.project import _products as p
+from gravcore.project.steps._mesh import Modelling
+
+_KNOWLEDGE = "reference", "layer", "polygons", "fixed", "weights", "bounds"
+_CLOSEST, _LOOSER = 0.6, 0.25  # the least chi-square per datum, and the most over 1
+_INSIDE = 30.0  # how much more readily a block of a body changes than one outside
+_ANY_FIT = 1e30  # a target that the start meets
+
+
+def is_left_to_the_data(task: Modelling) -> bool:
+    """Whether nothing is known of the model, and no method is asked for."""
+    settings = task.settings
+    whole = "regional" in settings and settings.data == "anomaly"
+    return whole and settings.method == "occam" and not settings.changed(*_KNOWLEDGE)
+
+
+def empty_model(invert: Callable[..., Any]) -> Any:
+    """The regional field alone."""
+    return invert(norm="smooth", trade_off="target", target=_ANY_FIT, robust=False)
+
+
+def rival_models(
+    task: Modelling, mesh: BlockMesh, count: int, invert: Callable[..., Any]
+) -> dict[str, Any]:
+    """By norm. The compact one is the fitted boxes, and smooth ground for what they leave."""
+    support = task[p.SUPPORT]
+    closer = {}
+    if (
+        not support.averaged
+        and not task.settings.changed("target")
+        and task.settings.points != "grid"
+    ):
+        closer = {"target": round(max(support.smooth_chi2, _CLOSEST), 2)}
+    results = {"smooth": invert(task.checkpoint(), norm="smooth", **closer)}
+    if support.signs.size and support.remanence is None:
+        boxes = support.on(mesh)
+        # Where they leave only noise, what is still to fit comes of cutting them into blocks.
+        freedom = 1 + _INSIDE * support.leave_noise * np.abs(boxes) / (np.abs(boxes).max() or 1.0)
+        start = {"reference": boxes, "weights": 1 / freedom}
+        if not task.settings.changed("target"):  # noise alone may scatter that much more
+            start["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
+        results["compact"] = invert(norm="smooth", **start)
+    elif task.settings.norm == "compact":
+        results["compact"] = invert(norm="compact")
+    task.choose("norm", "compact" if support.compact else "smooth", why(support))
+    return results
+
+
+def why(support: Support) -> str:
+    """The reason for the norm that the data prefer."""
+    gain, share = f"{abs(support.body_gain):.0f}", f"{support.share:.0%} of the anomaly"
+    if support.remanence:
+        return "the bodies that fit are remanent, which blocks of susceptibility cannot be"
+    if support.compact:
+        return f"a few bodies explain {share}, and beat smooth ground by {gain} in log evidence"
+    if support.bodies:
+        return f"bodies explain {share}, under the {MOST_OF_IT:.0%} that it takes"
+    if not support.signs.size:
+        return "no box was fitted that three or more stations see"
+    if support.body_gain > 0:
+        return f"bodies gain under {CLEAR:g} in log evidence on smooth ground, which is no finding"
+    return f"smooth ground beats the best bodies by {gain} in log evidence"
