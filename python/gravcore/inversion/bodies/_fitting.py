@@ -1,5 +1,7 @@
 """Boxes fitted to a sample by least squares, with priors that keep them geological."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import least_squares
@@ -15,7 +17,8 @@ _DENSITY, _SUSCEPTIBILITY = (450.0, 0.75), (0.04, 1.5)
 # In widths of the survey: how far down, and how far beyond the stations, a box may reach.
 _DEEPEST, _BEYOND = 0.35, 2.0
 _SMALL, _CRUST = 800.0, 60e3  # m
-_WALL = 0.004  # widths: passing a limit by this much counts as one standard deviation
+_WALL = 0.05  # of that depth: passing a limit by this much counts as one standard deviation
+_TOP, _STEP = 2, 1e-5
 
 
 def usual_contrast(sample: Sample) -> tuple[float, float]:
@@ -40,16 +43,16 @@ class Fitter:
         # Mean size, length over breadth, and thickness over width.
         rows[SIZES, SIZES] = [[1 / 3, 1 / 3, 1 / 3], [1, -1, 0], [-0.5, -0.5, 1]]
         expected[SIZES], deviations[SIZES] = (np.log(0.06 * width), 0, -0.3), (1.2, 0.9, 0.7)
-        deviations[ANGLES], deviations[DIRECTION] = (1.0, 0.25, 0.25), 2.0
+        deviations[ANGLES], deviations[DIRECTION] = (1.0, 0.4, 0.4), 2.0
         rows[AMOUNT, SIZES], expected[AMOUNT], deviations[AMOUNT] = (
             -1,
             np.log(8 * contrast),
             vagueness,
         )
         self._prior, self._expected = rows / deviations[:, None], expected / deviations
-        self._from_unit = np.linalg.inv(self._prior)
+        self._from_unit, self._deviations = np.linalg.inv(self._prior), deviations
 
-    def field(self, boxes: list[Box]) -> FloatArray:
+    def field(self, boxes: Sequence[Box]) -> FloatArray:
         sample = self.sample
         fields = (box.field(sample.stations, sample.kernel) for box in boxes)
         return sample.mixer @ sum(fields, np.zeros(sample.ground.size))
@@ -63,7 +66,11 @@ class Fitter:
     def surprise(self, boxes: list[Box]) -> float:
         """The negative log probability of the boxes, but for a constant."""
         return (
-            sum(float(np.sum(self._unit(b) ** 2) + np.sum(self._beyond(b) ** 2)) for b in boxes) / 2
+            sum(
+                float(np.sum(self._unit(b) ** 2) + np.sum(self._beyond(b, self._ground(b)) ** 2))
+                for b in boxes
+            )
+            / 2
         )
 
     def fit(
@@ -71,54 +78,81 @@ class Fitter:
         boxes: list[Box],
         background: Background,
         steps: int = 25,
-        held: list[Box] = [],  # noqa: B006
+        held: Sequence[Box] = (),
         shake: FloatArray | float = 0.0,
     ) -> list[Box]:
-        """The most probable `boxes` beside those `held`. `shake` is added to `misfits(boxes)`."""
-        start, data = (
-            np.array([self._unit(box) for box in boxes]),
-            self.sample.data - self.field(held),
-        )
+        """The most probable `boxes` beside those `held`. `shake` shifts the data and the priors.
 
-        def moved(change: FloatArray) -> list[Box]:
-            changes = change.reshape(start.shape) @ self._from_unit.T
-            return [
-                Box(box.values + one, box.sign) for box, one in zip(boxes, changes, strict=True)
-            ]
+        The unknowns have a box's top in place of its centre's height, so the ground is a plain
+        bound. As a penalty it would stall the search, since the field has a kink there.
+        """
+        data, grounds = self.sample.data - self.field(held), list(map(self._ground, boxes))
+        start = np.array([box.values for box in boxes])
+        highest = np.full(start.shape, np.inf)
+        highest[:, _TOP] = grounds
+        tops = start[:, _TOP] + [box.core[2] for box in boxes]
+        start[:, _TOP] = np.minimum(tops, highest[:, _TOP] - 1e-3 * self.deepest)
+        # SciPy takes its first step's length from the size of the start.
+        scale, ones = self._deviations, np.full(start.shape, start.size**-0.5)
 
-        def misfits(change: FloatArray) -> FloatArray:
-            now = moved(change)
-            white = background.whiten(self.field(now) - data)
-            walls = [self._beyond(box) for box in now]
-            return np.concatenate([np.append(white, start.ravel() + change) + shake, *walls])
+        def moved(unknowns: FloatArray) -> list[Box]:
+            rows = start + scale * (unknowns.reshape(start.shape) - ones)
+            return [_centred(Box(row, box.sign)) for box, row in zip(boxes, rows, strict=True)]
 
-        def slopes(change: FloatArray) -> FloatArray:
-            now = moved(change)
-            walls = block_diag(*map(self._wall_slopes, now))
-            return np.vstack([background.whiten(self.slopes(now)), np.eye(change.size), walls])
+        def misfits(unknowns: FloatArray) -> FloatArray:
+            now = moved(unknowns)
+            white = np.concatenate(
+                [background.whiten(self.field(now) - data), *map(self._unit, now)]
+            )
+            return np.concatenate([white + shake, *map(self._beyond, now, grounds)])
 
-        tolerance = 0.1 / (data.size + start.size)
-        found = least_squares(misfits, np.zeros(start.size), slopes, ftol=tolerance, max_nfev=steps)
-        return moved(found.x)
+        def slopes(unknowns: FloatArray) -> FloatArray:
+            now = moved(unknowns)
+            walls = block_diag(*map(self._wall_slopes, now, grounds))
+            by_prior = np.vstack([background.whiten(self.slopes(now)), np.eye(start.size), walls])
+            return by_prior @ block_diag(*(self._prior @ _centring(box) * scale for box in now))
+
+        bounds = -np.inf, ((highest - start) / scale + ones).ravel()
+        stop = {"ftol": 0.05 / (data.size + start.size), "max_nfev": steps}
+        return moved(least_squares(misfits, ones.ravel(), slopes, bounds, **stop).x)
 
     def _unit(self, box: Box) -> FloatArray:
         return self._prior @ box.values - self._expected
 
-    def _beyond(self, box: Box, ground: float | None = None) -> FloatArray:
-        """By how many `_WALL` the box passes the ground, the deepest level, and each side."""
-        centre, reach = box.centre, box.core
-        ground = self._ground(box) if ground is None else ground
-        vertical = centre[2] + reach[2] - ground, ground - self.deepest - centre[2] + reach[2]
-        sides = np.append(centre[:2] + reach[:2] - self._high, self._low - centre[:2] + reach[:2])
-        return np.maximum(np.append(vertical, sides / 5), 0) / (_WALL * self.deepest / _DEEPEST)
-
     def _ground(self, box: Box) -> float:
         return self.sample.ground_at(box.centre, float(box.halves[:2].mean()))
 
-    def _wall_slopes(self, box: Box) -> FloatArray:
-        ground = self._ground(box)
+    def _beyond(self, box: Box, ground: float) -> FloatArray:
+        """By how many `_WALL` the box passes the deepest level, and each side."""
+        centre, core = box.centre, box.core
+        low, high = (
+            np.append(self._low, ground - self.deepest) - centre + core,
+            centre[:2] + core[:2] - self._high,
+        )
+        return np.maximum(np.append(low, high), 0) / (_WALL * self.deepest)
+
+    def _wall_slopes(self, box: Box, ground: float) -> FloatArray:
         if not (now := self._beyond(box, ground)).any():
             return np.zeros((now.size, box.values.size))
-        steps = 1e-5 * self._from_unit.T
+        steps = _STEP * self._from_unit.T
         moved = [self._beyond(Box(box.values + step, box.sign), ground) for step in steps]
-        return (np.array(moved) - now).T / 1e-5
+        return (np.array(moved) - now).T / _STEP
+
+
+def _centred(box: Box) -> Box:
+    """The box whose top is at the height of this one's centre."""
+    box.values[_TOP] -= box.core[2]
+    return box
+
+
+def _centring(box: Box) -> FloatArray:
+    """The derivatives of `_centred`."""
+    slopes, (_, roll, pitch), squares = np.eye(box.values.size), box.values[ANGLES], box.halves**2
+    vertical, core = box.axes[2], box.core[2]
+    by_roll = np.cos(pitch) * np.array([0, np.cos(roll), -np.sin(roll)])
+    by_pitch = -np.array(
+        [np.cos(pitch), np.sin(pitch) * np.sin(roll), np.sin(pitch) * np.cos(roll)]
+    )
+    slopes[_TOP, SIZES] = -squares * vertical**2 / core
+    slopes[_TOP, ANGLES] = -np.array([np.zeros(3), by_roll, by_pitch]) @ (squares * vertical) / core
+    return slopes

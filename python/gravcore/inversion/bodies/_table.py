@@ -12,10 +12,11 @@ from gravcore.inversion.bodies._sample import Sample
 
 # The draws are boxes and the body is not, which adds a relative error to its amount, depth and
 # contrast: by whether it is flat, and whether the boxes leave only noise.
-_UNLIKE = {False: {True: 0.04, False: 0.1}, True: {True: 0.1, False: 0.25}}
+_UNLIKE = {False: {True: 0.05, False: 0.1}, True: {True: 0.1, False: 0.25}}
 _OF_SIZE, _OF_CONTRAST = 0.02, 0.1  # further errors of its place and its contrast
 _OF_UNSURE = 0.15  # how much of an unknown terrain correction passes for a body's anomaly
 _DETERMINED = 0.23  # the largest relative error of a contrast that names rocks
+_OPEN = 0.45  # the least such error of a body that is not sharp
 _ROCKS_NAMED = 4
 # A basin is at least this many times as wide as thick, and no deeper than this share of its width.
 _FLAT, _BURIED = 2.0, 0.06
@@ -91,12 +92,15 @@ def _row(
         [_OF_SIZE * length] * 2 + [unlike * (ground - up), unlike * amount, _OF_CONTRAST + unlike]
     )
     errors = np.hypot(measures.std(axis=0, ddof=1)[[0, 1, 2, 3, -1]], added)
+    # Only the edges of a wide body near the surface are sharp enough to show its contrast.
+    sharp = flat and cover < _BURIED * width and shape != "open"
+    errors[-1] = errors[-1] if sharp else max(errors[-1], _OPEN)
     sizes = np.exp(strength + errors[-1] * np.array([0, -2, 2]))
     if background and sizes[0] < background:  # a void lacks no more than its host
         sizes = np.minimum(sizes, background)
     contrast, weak, strong = np.sign(amount) * sizes
     rocks = []
-    if determined := errors[-1] <= _DETERMINED and shape != "open":
+    if determined := errors[-1] <= _DETERMINED:
         rocks = (
             rocks_that_fit(background + contrast)
             if background

@@ -135,9 +135,8 @@ def _sentence(row: pd.Series) -> str:
     east, north = (f"{step * round(axis / step):.10g}" for axis in (row.easting, row.northing))
     if row.shape == "open":
         return (
-            f"Body {row.body} is {'above' if row.contrast > 0 else 'below'} its surroundings in "
-            f"{'density' if hasattr(row, 'mass') else 'susceptibility'}, and goes on beyond the "
-            "stations, as across a fault. The survey cannot weigh it."
+            f"Body {row.body} goes on beyond the stations, as the ground does beside a fault. The "
+            "survey shows its edge, but cannot weigh it."
         )
     return (
         f"Body {row.body}, {amount}, is centred {with_error(row.depth, row.depth_uncertainty)} m "
