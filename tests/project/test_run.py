@@ -47,19 +47,23 @@ def test_the_demo_writes_maps_that_add_up_and_are_blank_far_from_stations(demo):
     assert gravcore.read_grid(demo / "anomaly.nc").attrs["crs"] == "EPSG:32749"
 
 
-def test_the_demo_model_explains_the_residual(demo):
+def test_the_demo_model_fits_the_stations_as_well_as_is_printed(demo, peer_field):
     mesh, model = gravcore.read_model(demo / "model.nc")
-    residual = gravcore.read_grid(demo / "residual.nc")
-    nodes = residual[1::3, 1::3].to_series().dropna().reset_index()
-    place = nodes["easting"], nodes["northing"], residual.attrs["upward"]
-    predicted = gravcore.prism_gravity(place, mesh.prisms, model.fillna(0).values.ravel())
-    assert model.name == "density"
-    assert np.std(predicted - nodes["residual"]) < 0.2 * nodes["residual"].std()
+    fit, stations = (pd.read_csv(demo / f"{name}.csv") for name in ("fit", "stations"))
+    stations = stations[~stations["suspect"]]
+    field = peer_field(
+        tuple(stations[["easting", "northing", "elevation"]].to_numpy().T), mesh, model
+    )
+    misfit = stations["bouguer_anomaly"].to_numpy() - field - fit["regional"] - fit["hills"]
+    rms = np.sqrt(np.mean(misfit**2))
+    assert model.name == "density" and 0.6 * 1.7 < rms < 1.7  # they predict each other to 1.7
+    assert f"fits the stations to {rms:.2g} mGal" in (demo / "report.html").read_text("utf-8")
 
 
 def test_every_figure_is_a_png_and_a_pdf(demo):
     names = {file.stem for file in (demo / "figures").iterdir()}
     assert names >= {"anomaly", "regional", "residual", "spectrum", "fit", "slices", "sections"}
+    assert names >= {"separations", "sections-compact"}
     for name in names:
         assert (demo / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (demo / "figures" / f"{name}.pdf").read_bytes().rstrip().endswith(b"%%EOF")
@@ -67,8 +71,8 @@ def test_every_figure_is_a_png_and_a_pdf(demo):
 
 def test_the_report_has_its_sections_in_order_with_reasons_and_checksums(demo, malang):
     page = (demo / "report.html").read_text("utf-8")
-    sections = ["findings", "survey-checks", "corrections", "density", "anomaly-map", "spectrum"]
-    sections += ["regional-and-residual", "fit", "model", "layers", "record"]
+    sections = ["findings", "survey-checks", "corrections", "density", "anomaly-map", "bodies"]
+    sections += ["spectrum", "regional-and-residual", "fit", "model", "layers", "record"]
     places = [page.index(f'<section id="{name}"') for name in sections]
     assert places == sorted(places)
     assert hashlib.sha256(malang.read_bytes()).hexdigest() in page
@@ -84,7 +88,7 @@ def test_each_choice_is_printed_with_its_reason_and_saved(command, survey):
     saved = tomllib.loads((folder / "project.toml").read_text("utf-8"))
     steps = json.loads((folder / "summary.json").read_text("utf-8"))["steps"]
     choices = [(step, *item) for step in steps for item in steps[step]["reasons"].items()]
-    assert {name for _, name, _ in choices} >= {"crs", "depth", "damping", "height", "uncertainty"}
+    assert {name for _, name, _ in choices} >= {"crs", "depth", "damping", "norm", "uncertainty"}
     for step, name, reason in choices:
         assert f"{step}.{name} = " in done.stderr and reason in done.stderr
         assert saved[step][name] == steps[step]["settings"][name]
@@ -168,7 +172,7 @@ def test_the_staged_inversion_gives_absolute_densities_and_an_appraisal(
 
 
 def test_level_layers_in_the_reference_leave_no_mark_on_the_model(sphere_stations, quick, tmp_path):
-    wishes = {"blocks": [8, 8, 3], "every": 3, "uncertainty": 0.1}
+    wishes = {"blocks": [8, 8, 3], "every": 3, "uncertainty": 0.1, "norm": "smooth"}
     plain, layered = (
         quick(sphere_stations, tmp_path / "out", {"inversion": wishes | more}).model
         for more in ({}, {"reference": [2.3, 2.67, 3.1]})

@@ -16,6 +16,7 @@ from gravcore.base._errors import InputError, warn
 from gravcore.corrections._anomalies import anomalies, terrain_at
 from gravcore.corrections._density_error import slope_error
 from gravcore.corrections._slab import Layers, station_layers
+from gravcore.geo._polynomial import Polynomial, orthonormal
 from gravcore.geo._stations import column, map_positions, marked_suspect, require_table
 
 if TYPE_CHECKING:
@@ -169,7 +170,7 @@ def estimate_density(
     table = stations if known else anomalies(stations, dem=dem, terrain=terrain)
     if known and (dem is not None or terrain):
         table = _with_terrain(table, dem, terrain or {})
-    values = _variables(table)
+    values = density_variables(table)
     place = np.column_stack(map_positions(table)) if degree else np.zeros((len(table), 2))
     used = np.isfinite(values).all(axis=1) & np.isfinite(place).all(axis=1) & ~marked_suspect(table)
     basis = _trend_basis(place[used], degree)
@@ -221,7 +222,7 @@ def _with_terrain(
     return table.assign(**{"terrain_fixed": 0.0} | {name: found[name].to_numpy() for name in found})
 
 
-def _variables(table: pd.DataFrame) -> FloatArray:
+def density_variables(table: pd.DataFrame) -> FloatArray:
     """Columns such that the Bouguer anomaly is the first less density times the second."""
     shift: FloatArray | float = 0.0
     if "orthometric_height" in table:
@@ -252,11 +253,8 @@ def _trend_basis(place: FloatArray, degree: int) -> FloatArray:
     """Orthonormal polynomials in position; fewer of them where the stations lie on a line."""
     if not len(place):
         return np.empty((0, 0))
-    centred = place - place.mean(axis=0)
-    x, y = (centred / (np.abs(centred).max() or 1)).T
-    terms = [x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)]
-    basis, sizes, _ = np.linalg.svd(np.column_stack(terms), full_matrices=False)
-    return basis[:, sizes > 1e-9 * sizes[0]]
+    east, north = place.T
+    return orthonormal(Polynomial.across(east, north, degree).terms(east, north))
 
 
 def _judge(estimate: DensityEstimate, least: float) -> None:

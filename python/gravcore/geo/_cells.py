@@ -6,7 +6,7 @@ from gravcore.base._checks import FloatArray, IntArray
 
 
 def cell_labels(places: FloatArray, most: int) -> IntArray:
-    """The cell of each of `places`, (n, 2), for about the smallest cells that fill `most` at most."""
+    """The cell of each of `places`, (n, 2). The cells are as small as lets them fill `most`."""
     offsets = places - places.min(axis=0)
 
     def labels(across: float) -> IntArray:

@@ -1,5 +1,6 @@
 """Polynomials in position, as regional fields are."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -27,9 +28,16 @@ class Polynomial:
 
     def terms(self, east: FloatArray, north: FloatArray) -> FloatArray:
         """A last axis with an entry for each term."""
+        return np.stack(list(self._terms(east, north)), axis=-1)
+
+    def at(self, east: FloatArray, north: FloatArray, coefficients: FloatArray) -> FloatArray:
+        terms = zip(coefficients, self._terms(east, north), strict=True)
+        return np.asarray(sum(factor * term for factor, term in terms))
+
+    def _terms(self, east: FloatArray, north: FloatArray) -> Iterator[FloatArray]:
         x, y = (east - self.centre[0]) / self.reach, (north - self.centre[1]) / self.reach
-        powers = ((total - j, j) for total in range(self.degree + 1) for j in range(total + 1))
-        return np.stack([x**i * y**j for i, j in powers], axis=-1)
+        for total in range(self.degree + 1):
+            yield from (x ** (total - power) * y**power for power in range(total + 1))
 
 
 def orthonormal(columns: FloatArray) -> FloatArray:

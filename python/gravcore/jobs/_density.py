@@ -15,7 +15,7 @@ from gravcore.jobs._suspects import suspects
 from gravcore.jobs.settings._anomaly import DensitySettings
 from gravcore.jobs.settings._grid import GridSettings, ProjectionSettings, SuspectSettings
 
-_ISOSTATIC = 100e3  # m; wider topography is compensated at depth
+ISOSTATIC = 100e3  # m; wider topography is compensated at depth
 
 
 def screened(stations: pd.DataFrame, job: Job[SuspectSettings]) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def find_density(stations: pd.DataFrame, settings: DensitySettings) -> tuple[Den
     sound = stations[~marked_suspect(stations)]
     placed = len(sound) and {"longitude", "easting"} & set(sound)
     wide = bool(placed) and any(
-        np.nanmax(a) - np.nanmin(a) > _ISOSTATIC for a in map_positions(sound)
+        np.nanmax(a) - np.nanmin(a) > ISOSTATIC for a in map_positions(sound)
     )
     with warnings.catch_warnings():
         if wide:  # the sentence says why it is off, and no setting would mend that

@@ -25,7 +25,7 @@ def far_terrain(
     least = _NEAREST * max(np.ptp(east), np.ptp(north)) + np.abs(up - height)
     across, along = (
         [np.maximum(gap, least) for gap in (axis - low, high - axis)]
-        for axis, low, high in ((east, *region[:2]), (north, *region[2:]))
+        for axis, (low, high) in ((east, region[:2]), (north, region[2:]))
     )
     nearness = sum(np.hypot(x, y) / (x * y) for x in across for y in along)  # ∮ dθ / distance
     return G * SI_TO_MGAL * density / 2 * (up - height) ** 2 * nearness

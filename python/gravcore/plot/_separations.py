@@ -14,7 +14,7 @@ def plot_residuals(residuals: dict[str, xr.DataArray]) -> Figure:
     sheet, panels = map_panels(len(residuals), first.shape[0] / first.shape[1])
     scale = colors(values, True)
     for axes, (title, grid) in zip(panels, residuals.items(), strict=True):
-        ticks = {
+        ticks: dict[str, list[float]] = {
             name: [] for name in ("xticks", "yticks") if not len(getattr(axes, f"get_{name}")())
         }
         labels = {"xlabel": axes.get_xlabel(), "ylabel": axes.get_ylabel()}

@@ -88,9 +88,10 @@ class Box(NamedTuple):
             if (angles := self.values[DIRECTION]).size:
                 moment = np.linalg.norm(moment) * direction(*np.degrees(angles))
             own = as_triple(kernel.along @ axes), as_triple(moment @ axes)
-            parts = [(MagneticField(kernel.name, *own), 1.0)]
+            parts: list[tuple[Field, float]] = [(MagneticField(kernel.name, *own), 1.0)]
         else:
-            parts = zip(map(FIELDS.get, ("g_e", "g_n", "g_z")), axes[2] * (-1, -1, 1), strict=True)
+            x_up, y_up, z_up = axes[2]
+            parts = [(FIELDS["g_e"], -x_up), (FIELDS["g_n"], -y_up), (FIELDS["g_z"], z_up)]
         total, one = np.zeros((2, x.size, len(prisms)))
         for part, share in parts:
             part.fill_prisms((x, y, z), prisms, one)
@@ -124,7 +125,7 @@ def filled(mesh: BlockMesh, boxes: list[Box]) -> FloatArray:
             slice(max(np.searchsorted(edges, low[at]) - 1, 0), np.searchsorted(edges, high[at]))
             for at, edges in enumerate((mesh.easting, mesh.northing))
         )
-        near, share = (slice(None), rows, columns), 1.0
+        near, share = (slice(None), rows, columns), np.ones(1)
         for axis, half in zip(box.axes.T, box.halves, strict=True):
             along = sum(
                 a * (c[near] - at) for a, c, at in zip(axis, centres, box.centre, strict=True)

@@ -71,7 +71,7 @@ class Support:
         return [list(map(Box, draw, self.signs)) for draw in self.draws]
 
     def regional(self, east: FloatArray, north: FloatArray) -> FloatArray:
-        return self.polynomial.terms(*np.broadcast_arrays(east, north)) @ self.coefficients
+        return self.polynomial.at(east, north, self.coefficients)
 
     def on(self, mesh: BlockMesh) -> FloatArray:
         """The mean of the draws in each block. It is sharp only where they agree."""
@@ -112,7 +112,7 @@ def find_support(
         for e, a, d in zip(effects, amounts, deviations, strict=False)
     ]
     polynomial, coefficients = sample.polynomial(background.degree), amounts[len(effects) :]
-    left = values - polynomial.terms(*stations[:2]) @ coefficients
+    left = values - polynomial.at(*stations[:2], coefficients)
     left -= sum(amount * one.pattern for one, (amount, _) in zip(effects, found, strict=True))
     averaged = sample.data.size < values.size
     support = Support(

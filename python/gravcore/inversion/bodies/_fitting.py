@@ -41,7 +41,7 @@ class Fitter:
         expected[CENTRE] = *(low + high) / 2, sample.ground.mean() - self.deepest / 4
         deviations[CENTRE] = *0.4 * np.maximum(high - low, width / 3), self.deepest / 3
         # Mean size, length over breadth, and thickness over width.
-        rows[SIZES, SIZES] = [[1 / 3, 1 / 3, 1 / 3], [1, -1, 0], [-0.5, -0.5, 1]]
+        rows[SIZES, SIZES] = np.array([[1 / 3, 1 / 3, 1 / 3], [1, -1, 0], [-0.5, -0.5, 1]])
         expected[SIZES], deviations[SIZES] = (np.log(0.06 * width), 0, -0.3), (1.2, 0.9, 0.7)
         deviations[ANGLES], deviations[DIRECTION] = (1.0, 0.4, 0.4), 2.0
         rows[AMOUNT, SIZES], expected[AMOUNT], deviations[AMOUNT] = (

@@ -64,7 +64,7 @@ class Search:
         return found
 
     def draws(self, explanation: Explanation) -> list[list[Box]]:
-        """Other boxes that the data allow: fits to data and priors that are shaken by their errors."""
+        """Other boxes that the data allow: fits to data and priors shaken by their errors."""
         boxes, background = explanation
         size = self.sample.data.size + sum(box.values.size for box in boxes)
         shakes = np.random.default_rng(0).standard_normal((_DRAWS * bool(boxes), size))
@@ -129,7 +129,7 @@ class Search:
                 columns = start.background.whiten(fields[..., at].T)
                 amounts = np.linalg.lstsq(columns, white, rcond=None)[0]
                 if (gain := white @ columns @ amounts) > best and (amounts[0] > 0 or not induced):
-                    best, cube = gain, self._cube(points[:, at], depth, amounts)
+                    best, cube = float(gain), self._cube(points[:, at], depth, amounts)
         return cube
 
     def _cube(self, centre: FloatArray, depth: float, amounts: FloatArray) -> Box:

@@ -123,7 +123,10 @@ def _peak(boxes: list[Box], sample: Sample) -> float:
 
 def _ambiguity(shape: str, determined: bool, weak: float, strong: float, units: str) -> str:
     if shape == "open":
-        return "It goes on beyond the stations, so its centre and amount are guesses. Across a fault, a body of the other sign on the other side fits as well."
+        return (
+            "It goes on beyond the stations, so its centre and amount are guesses. At a fault, a "
+            "body of the other sign on the other side fits as well."
+        )
     if determined:
         return "The contrast holds if the body is uniform. Rocks of that contrast look alike."
     weak, strong = (float(f"{value:.2g}") for value in (weak, strong))

@@ -25,7 +25,7 @@ from gravcore.project.steps._hills import hill_effects, misleads, tell_of_hills
 
 SURFACES = ("a level", "a plane", "a quadratic surface", "a cubic surface")
 
-_MOST_BOXES = 6
+_MOST_BOXES, _MOST_NODES = 6, 250_000
 _BODIES_TOLD = 3
 
 
@@ -54,7 +54,9 @@ def _work(task: Task[BodySettings]) -> None:
     if p.STATIONS in task:
         data = StationData.of(sound(task), signal.column, signal.units, task[p.CRS])
     else:
-        data = StationData.of(grid_nodes(task[p.ANOMALY]), "value", signal.units, task[p.CRS])
+        every = int(np.ceil(np.sqrt(int(task[p.ANOMALY].count()) / _MOST_NODES)))
+        nodes = grid_nodes(task[p.ANOMALY][::every, ::every])
+        data = StationData.of(nodes, "value", signal.units, task[p.CRS])
     task.progress("looking for bodies")
     ground, effects = _ground(task, data.coordinates), hill_effects(task, data, settings.hills)
     find = partial(
@@ -158,8 +160,8 @@ def _present(view: View[BodySettings]) -> None:
     view.text(
         f"Boxes raise the log evidence by {support.body_gain:.0f}. Each ± is "
         "one standard deviation, from fits to data that were shaken by their noise. It holds for "
-        "bodies of one contrast: a field cannot tell such a body from a thinner, wider one above it. "
-        "Sizes and contrasts also rest on what is usual for rocks. The table is in bodies.csv."
+        "bodies of one contrast: no field tells such a body from a tapering layer above it. Sizes "
+        "and contrasts also rest on what is usual for rocks. The table is in bodies.csv."
     )
     amount, units = ("mass", "kg") if "mass" in bodies else ("magnetic_volume", "m³ × SI")
     shown = {"Body": bodies["body"]}

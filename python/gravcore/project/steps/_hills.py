@@ -9,13 +9,13 @@ import xarray as xr
 from gravcore.base._checks import FloatArray
 from gravcore.base._constants import CRUST_DENSITY, SI_TO_MGAL, G
 from gravcore.base._errors import warn
-from gravcore.corrections._density import _variables
+from gravcore.corrections._density import density_variables
 from gravcore.geo._crs import transform
 from gravcore.geo._grids import lattice
 from gravcore.geo._stations import column
 from gravcore.inversion.bodies._find import Support
 from gravcore.inversion.bodies._sample import Effect
-from gravcore.jobs._density import _ISOSTATIC
+from gravcore.jobs._density import ISOSTATIC
 from gravcore.jobs._hills import around, far_terrain, likely_terrain
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import figures
@@ -46,10 +46,10 @@ def hill_effects(task: Task[Any], data: StationData, wanted: bool | None) -> dic
         return {}
     reduced = "slab_correction" in data.table and p.REDUCTION_DENSITY in task
     effects = _terrain_effects(task, data, reduced)
-    if wanted is None and max(np.ptp(east), np.ptp(north)) > _ISOSTATIC:
+    if wanted is None and max(np.ptp(east), np.ptp(north)) > ISOSTATIC:
         task.note("The hills' density is not fitted: over so wide an area their roots mislead it.")
     elif wanted is not False:
-        pattern = _variables(data.table)[:, 1] / 1000 if reduced else _SLAB * up
+        pattern = density_variables(data.table)[:, 1] / 1000 if reduced else _SLAB * up
         effects["density"] = Effect(pattern, 0.0, _DENSITY_SPREAD)
     return {
         name: one._replace(pattern=np.nan_to_num(one.pattern - np.nanmean(one.pattern)))
@@ -134,7 +134,7 @@ def tell_of_hills(
 def _lacking_terrain(
     task: Task[Any], effects: dict[str, Effect], found: dict[str, tuple[float, float]], noise: float
 ) -> FloatArray:
-    """The correction that the anomaly surely or evidently lacks. It is warned of if it matters."""
+    """The correction that the anomaly surely or evidently lacks. It is named if it matters."""
     shares = {
         name: max(share, effects[name].expected)
         for name, (share, error) in found.items()
@@ -144,7 +144,7 @@ def _lacking_terrain(
     if (size := float(np.ptp(lacking))) > noise:
         task.results(missing_terrain=size)
         varies = f"varies by about {figures(size, 2)} mGal, against noise of {figures(noise, 2)}"
-        warn(
+        (warn if np.std(lacking) > noise else task.finding)(
             f"The anomaly lacks a terrain correction. By the stations' heights it {varies}. The "
             "model allows for that much, but unknown ground between the stations can still pass "
             "for bodies. Give a DEM with --dem."

@@ -73,7 +73,7 @@ def _invert(task: Modelling) -> None:
         result = smooth = empty_model(invert)
     else:
         results = rival_models(task, mesh, len(table), invert)
-        result, smooth = results[task.settings.norm], results["smooth"]
+        result, smooth = results[str(task.settings.norm)], results["smooth"]
         task[p.RIVALS] = {norm: _labelled(task, one.model) for norm, one in results.items()}
     (fit,) = fit_of(result, data)
     shifted = {name: fit[name] + known for name in ("predicted", "base") if name in fit}
@@ -112,10 +112,9 @@ def _tell(task: Modelling, model: xr.DataArray, rms: str, converged: bool) -> No
         task.finding(f"The model is all zero: without one, {what} are fitted to {rms}.")
         return
     kind = f"The {settings.norm} model" if p.RIVALS in task else "A model"
-    task.finding(
-        f"{kind}, with a {model.attrs['long_name'].lower()} of {span(model, model.attrs['units'])}, "
-        f"fits {what} to {rms}" + ("." if converged else ", which misses its target.")
-    )
+    values = f"{model.attrs['long_name'].lower()} of {span(model, model.attrs['units'])}"
+    missed = "" if converged else ", which misses its target"
+    task.finding(f"{kind}, with a {values}, fits {what} to {rms}{missed}.")
     if nodes and p.SCATTER in task and p.FROM_GRID not in task:
         task.finding(
             "That is no misfit of the measurements: the nodes are interpolated from stations that "

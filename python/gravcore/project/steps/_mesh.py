@@ -60,8 +60,9 @@ Modelling = Task[InversionSection]
 def settle(task: Modelling) -> None:
     """Choose what is inverted, and where, for the rest of the step to find in its settings."""
     given, fitted = task.settings, task[p.REGIONAL].attrs["separation"] == FITTED
-    data = "residual", "the regional field is the one that [separation] sets"
+    data = "residual", "a separation method is given, so its regional field is left out"
     points = "grid", "the model then explains the maps as they are shown"
+    as_given = p.STATIONS in task and p.MAGNETIC in task and p.MAGNETIC_REDUCTION not in task
     if (fitted or "regional" in given) and given.data in (None, "anomaly"):
         data = "anomaly", "a filtered residual would have lost most of the bodies' mass"
         if p.STATIONS in task and "every" not in given:
@@ -69,10 +70,9 @@ def settle(task: Modelling) -> None:
         if "level" not in given and given.method != "staged":
             degree = task[p.SUPPORT].polynomial.degree
             task.choose("regional", degree, "that of the regional field beside the bodies")
-    elif p.STATIONS in task and task[p.SIGNAL].field != "g_z":
-        if p.MAGNETIC_REDUCTION not in task and stated_uncertainty(sound(task)) is not None:
-            data = "anomaly", "a magnetic anomaly with uncertainties is taken as ready to invert"
-            points = "stations", "each states its own uncertainty"
+    elif as_given and stated_uncertainty(sound(task)) is not None:
+        data = "anomaly", "a magnetic anomaly with uncertainties is taken as ready to invert"
+        points = "stations", "each states its own uncertainty"
     if give_sensor_height(task) and not given.mesh:
         task.choose("top", 0.0, "one small height for all is that over the ground")
     task.choose("data", *data)

@@ -56,10 +56,11 @@ def _fit(view: View[InversionSection]) -> None:
     view.table_file("fit.csv", fit)
     coordinates = tuple(fit[name].to_numpy() for name in PLACE)
     known = fit.filter(["regional", "hills"]).sum(axis=1)
+    less = ", both less the regional field" * ("regional" in fit)
     view.figure(
         "fit",
-        f"The data and the model's prediction{', both less the regional field' * ('regional' in fit)}. "
-        "A pattern in their difference is signal left over.",
+        f"The data and the model's prediction{less}. A pattern in their difference is signal left "
+        "over.",
         lambda: plot_fit(coordinates, fit["observed"] - known, fit["predicted"] - known, **looks),
     )
     if p.STAGES in view:

@@ -14,6 +14,8 @@ from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
+from gravcore.maps.filters._continuation import height_and_reason
+from gravcore.maps.filters._input import as_field
 from gravcore.maps.filters._separation import SETTINGS, separate
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 from gravcore.plot._separations import plot_residuals
@@ -33,6 +35,7 @@ _METHODS = {
     "spectral": ("the part of the anomaly with wavenumbers below {}", "Cut at {}"),
 }
 _COMPARED = "upward", "moving-average", "polynomial"
+_WINDOW = 0.4  # of the map, for a comparison where the spectrum suggests none
 _MOST_COMPARED = 300  # nodes along a side
 
 
@@ -82,14 +85,15 @@ def _fitted(task: Separating) -> Pair:
     grid, support = task[p.ANOMALY], task[p.SUPPORT]
     nodes = lattice(grid)
     residual = nodes.values - support.regional(nodes.east, nodes.north[:, None])
-    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise / 2:
+    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise:
         data = StationData.of(sound(task), task[p.SIGNAL].column, "", None)
         left = data.values - task[p.HILLS] - support.regional(*data.coordinates[:2])
         row, column = np.nonzero(np.isfinite(residual))
-        sources = EquivalentSources(robust=False).fit(data.coordinates, left)
-        # A map that ignores the heights states their mean, where sources may already lie.
-        lowest = max(grid.attrs["upward"], sources.points_[2].max() + sources.depth_ / 3)
-        residual[row, column] = sources.predict((nodes.east[column], nodes.north[row], lowest))
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the map gave them
+            sources = EquivalentSources(robust=False).fit(data.coordinates, left)
+            # A map that ignores the heights states their mean, where sources may already lie.
+            height = max(grid.attrs["upward"], sources.points_[2].max() + sources.depth_ / 3)
+            residual[row, column] = sources.predict((nodes.east[column], nodes.north[row], height))
     labels = {"separation": FITTED, "degree": support.polynomial.degree}
     regional = nodes.like(nodes.values - residual, "regional", **labels)
     return regional, nodes.like(residual, "residual", **labels)
@@ -98,7 +102,7 @@ def _fitted(task: Separating) -> Pair:
 def _filtered(task: Separating, method: str) -> Pair:
     value, reason = task.settings.get(name := SETTINGS[method]), ""
     if value is None:
-        value, reason = _usual(task, method)
+        value, reason = _usual(task, method, task[p.ANOMALY])
     regional, residual = separate(
         task[p.ANOMALY], method, **{name: value}, robust=task.settings.robust
     )
@@ -106,17 +110,17 @@ def _filtered(task: Separating, method: str) -> Pair:
     return regional, residual
 
 
-def _usual(task: Separating, method: str) -> tuple[Any, str]:
+def _usual(task: Separating, method: str, grid: xr.DataArray) -> tuple[Any, str]:
     """The method's setting and the reason for it. None leaves it to `separate`."""
     if method == "upward":
-        return None, "above this height the pattern of the continued field has settled"
+        return height_and_reason(as_field(grid))
     if method == "polynomial":
         return 1, "a plane is the simplest trend"
     name, reason = SETTINGS[method], "the spectrum's two lines cross there"
     if p.SPECTRUM not in task:
         return None, reason
     if not task[p.CUTOFF_IS_SOUND]:
-        reason = "the border between the spectrum's two bands, whose lines do not cross"
+        reason = "a guess, since the spectrum does not part deep from shallow sources"
         warn(f"The spectrum has no clear bend, so separation.{name} is a guess. Set it.")
     return float(f"{getattr(task[p.SPECTRUM], name):.3g}"), reason
 
@@ -132,8 +136,10 @@ def _side_by_side(
     for method in (method for method in _COMPARED if method not in grids):
         # A map may be too small for a method, which only matters if that is asked for.
         with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
-            setting = {SETTINGS[method]: _usual(task, method)[0]}
-            grids[method] = separate(anomaly, method, **setting)[1]
+            value = _usual(task, method, anomaly)[0]
+            if method == "moving-average" and not task.get(p.CUTOFF_IS_SOUND):
+                value = float(f"{_WINDOW * as_field(anomaly).shorter_side:.1g}")
+            grids[method] = separate(anomaly, method, **{SETTINGS[method]: value})[1]
     return {_words(grid, 1): grid for grid in grids.values()}
 
 

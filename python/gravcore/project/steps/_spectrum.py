@@ -21,6 +21,9 @@ _SOURCES = {"Source": "sources", "Regional": "deep sources", "Residual": "shallo
 def _work(task: Task[SpectrumSettings]) -> None:
     given, grid = task.settings, task[p.ANOMALY]
     task.results(**dict.fromkeys([*_RESULTS, "regional_error", "residual_error", "top_limit"]))
+    if not (given or task[p.SUPPORT].anything):
+        task.note("The spectrum is that of noise and a regional field, and gives no depths.")
+        return
     try:
         with warnings.catch_warnings():
             if not given:  # then it is a finding, and no doubt about what the user asked for
