@@ -14,6 +14,7 @@ WGS84 = "EPSG:4326"
 # Six degrees from its meridian, UTM stretches lengths by 0.5%.
 _WIDEST_UTM_SURVEY = 12.0
 _FAR = 10  # times the distance that holds nine stations in ten
+_FEWEST_AROUND = 8  # places that make a regional survey around a detailed one
 # As in the EPSG's names, the letter is the hemisphere and not a band of latitude.
 _UTM_ZONE = re.compile(
     r"(?i)(?:wgs ?(?:19)?84\W*)?utm[\W_]*(?:zon[ea][\W_]*)?([1-9]|[1-5]\d|60) ?"
@@ -49,10 +50,25 @@ def local_crs(longitude: ArrayLike, latitude: ArrayLike) -> str:
 
 
 def far_away(east: FloatArray, north: FloatArray) -> BoolArray:
-    """True for the few points that lie many times the survey's size from it."""
-    distance = np.hypot(east - np.nanmedian(east), north - np.nanmedian(north))
+    """True for the few points that lie many times the survey's size from it.
+
+    Most stations may crowd in one spot. The others belong to the survey if they lead away from it
+    step by step, or spread around it.
+    """
+    x, y = east - np.nanmedian(east), north - np.nanmedian(north)
+    distance = np.hypot(x, y)
     reach = np.nanpercentile(distance, 90, method="lower")
-    return (distance > _FAR * reach) & (reach > 0)
+    if not (far := (distance > _FAR * reach) & (reach > 0)).any():
+        return far
+    steps = np.r_[np.nanmax(distance[~far]), np.sort(distance[far])]
+    far &= distance >= steps[1:][steps[1:] > 2 * steps[:-1]].min(initial=np.inf)
+    # A slip of the pen changes one coordinate, and a wrong zone or sign moves stations as a block.
+    askew = far & np.isfinite(distance) & (np.minimum(np.abs(x), np.abs(y)) > 2 * reach)
+    if (places := np.unique(x[askew] + 1j * y[askew])).size >= _FEWEST_AROUND:
+        middle = np.median(places.real) + 1j * np.median(places.imag)
+        if abs(middle) < _FAR / 2 * np.median(np.abs(places - middle)):
+            far[far] = far_away(east[far], north[far])
+    return far
 
 
 def transform(

@@ -14,7 +14,7 @@ from gravcore.compute._threads import in_turn
 Item = TypeVar("Item")
 
 # Stations closer than this fraction of the spacing are repeats of one site.
-_SAME_SITE = 0.01
+SAME_SITE = 0.01
 # A survey up to this size is one neighbourhood; a larger one is cut into cores of at most _CORE.
 _WHOLE = 600
 _CORE = 200
@@ -32,8 +32,13 @@ class Sites:
     def __len__(self) -> int:
         return self.values.size
 
-    def __getitem__(self, which: IntArray | BoolArray) -> "Sites":
+    def __getitem__(self, which: IntArray | BoolArray | slice) -> "Sites":
         return Sites(self.positions[which], self.values[which], self.weights[which])
+
+    def __add__(self, other: "Sites") -> "Sites":
+        return Sites(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def merged(self, labels: IntArray) -> "Sites":
         """The weighted mean of each label. Repeats share their errors, so they count once."""
@@ -78,7 +83,7 @@ def site_labels(positions: FloatArray, spacing: float) -> IntArray:
     """The site of each station, numbered from 0 in an order that ignores the stations' own."""
     places, place = distinct(positions)
     near = KDTree(places, balanced_tree=False).query(
-        places, 8, distance_upper_bound=_SAME_SITE * spacing, workers=core.thread_count()
+        places, 8, distance_upper_bound=SAME_SITE * spacing, workers=core.thread_count()
     )[1]
     return np.unique(near.min(axis=1), return_inverse=True)[1][place]
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray, choice
-from gravcore.base._errors import warn
+from gravcore.base._errors import listing, warn
 from gravcore.geo._stations import column, which
 from gravcore.jobs._job import Job
 from gravcore.jobs._projection import map_region
@@ -16,10 +16,12 @@ from gravcore.jobs._words import count, figures, length
 from gravcore.jobs.settings._grid import GridSettings
 from gravcore.maps.filters._resolution import station_attrs
 from gravcore.maps.gridding._depths import DepthComparison, compare_depths
-from gravcore.maps.gridding._equivalent_sources import EquivalentSources
+from gravcore.maps.gridding._equivalent_sources import EquivalentSources, record_of
+from gravcore.maps.gridding._leave_one_out import FEWEST_SITES
 from gravcore.maps.gridding._minimum_curvature import minimum_curvature
-from gravcore.maps.gridding._nodes import default_spacing, mask_distance
-from gravcore.maps.gridding._spacing import station_spacing
+from gravcore.maps.gridding._nodes import default_spacing, height_step, mask_distance
+from gravcore.maps.gridding._spacing import Spacing
+from gravcore.maps.gridding._tuning import DAMPNEY_RANGE
 
 Gridding = Job[GridSettings]
 
@@ -29,10 +31,31 @@ SMOOTH = "minimum-curvature"
 _TRENDS = {"none": None, "level": 0, "plane": 1}
 _IN_STEP = 0.9  # a correlation
 
+# By the rules of the tuning. The gaps take the words of _EXTREMES, and who is predicted.
+_TUNED = {
+    "best": "of those tried, it best predicts {who}",
+    "first": "it best predicts {who}, but is the {least} that was tried",
+    "last": "it best predicts {who}, but is the {most} that was tried",
+    "tie": "of those tried, the {safe} that predicts {who} about as well as the best",
+    "usual": "it lies within {:g} to {:g} station spacings, and predicts {{who}} not clearly "
+    "worse than the best".format(*DAMPNEY_RANGE),
+    "quick": "it predicts {who} nearly as well as shallower sources, which take longer to fit",
+    "only": "it keeps the plane of sources one station spacing under the lowest station",
+}
+_EXTREMES = {
+    "depth": {"least": "shallowest", "most": "deepest", "safe": "shallowest"},
+    "damping": {"least": "weakest", "most": "strongest", "safe": "strongest"},
+}
+
 
 class Fitted(NamedTuple):
     sources: EquivalentSources
     blunders: BoolArray
+
+    @property
+    def too_few(self) -> bool:
+        """Whether the stations lie at too few places for blunders to be looked for."""
+        return len(self.sources.points_[0]) + int(self.blunders.sum()) < FEWEST_SITES
 
 
 def fit_sources(data: StationData, job: Gridding, kind: Any = EquivalentSources) -> Fitted:
@@ -43,13 +66,25 @@ def fit_sources(data: StationData, job: Gridding, kind: Any = EquivalentSources)
     options: dict[str, Any] = _source_options(job.settings)
     options |= {"depth": job.settings.depth, "robust": robust}
     sources = kind(**options).fit(data.coordinates, data.values, weights)
-    blunders = sources.outliers_ & ~np.asarray(data.trusted)
+    blunders, fit = sources.outliers_ & ~np.asarray(data.trusted), record_of(sources)
     if (sources.outliers_ != blunders).any():
         options |= {"depth": sources.depth_, "damping": sources.damping_, "robust": False}
         kept = ~blunders * (1.0 if weights is None else weights)
         sources = kind(**options).fit(data.coordinates, data.values, kept)
+    who = "each station from the others"
+    if fit.detail:
+        who = "each station of the evenly thinned survey from the others"
+    elif fit.rules.get("on") == "stretches":
+        who = "each stretch of close stations from the others"
     for name, value in ("depth", sources.depth_), ("damping", sources.damping_):
-        job.choose(name, value, "it best predicts each station from the others")
+        if name not in job.settings:
+            job.choose(name, value, _TUNED[fit.rules[name]].format(who=who, **_EXTREMES[name]))
+    if detail := record_of(sources).detail:
+        depths = listing([length(one.model.layer.depth) for one in detail.solution.layers])
+        job.note(
+            f"{count(len(detail.stations), 'station')} lie far closer together than the rest. "
+            f"Further sources under them, {depths} deep, fit what the others leave."
+        )
     return Fitted(sources, blunders)
 
 
@@ -59,7 +94,8 @@ def station_weights(data: StationData, job: Gridding) -> FloatArray | None:
     errors = column(data.table, name) if name else np.zeros(1)
     if not (errors > 0).all() or not np.ptp(errors):
         if job.settings.weighted:
-            warn(f"{job.spell('weighted')} is not used: the stations state no differing errors.")
+            cause = "all are alike" if (errors > 0).all() else "not every station has one"
+            warn(f"{job.spell('weighted')} is not used: it needs differing errors, but {cause}.")
             job.settings = job.settings.but(weighted=False)
         return None
     # No station is so good that the field between stations does not matter: a base's is near zero.
@@ -84,12 +120,20 @@ def place_nodes(
 ) -> dict[str, Any]:
     """The keywords that place and label a grid's nodes."""
     places = np.column_stack(data.coordinates[:2])
-    apart = sources.spacing_ if sources else station_spacing(places)
-    reason = f"the stations are about {length(apart)} apart, and nodes lie at most half as far"
+    apart = record_of(sources).spacing if sources else Spacing.of(places)
     usual = sources.grid_spacing_ if sources else default_spacing(places, apart)
+    mixed = apart.fine < apart.broad
+    reason = f"the {'dense ' * mixed}stations are about {length(apart.fine)} apart, "
+    if usual <= apart.fine / 2 * (1 + 1e-6):
+        reason += "and nodes lie at most half as far"
+    else:
+        side = length(np.ptp(places, axis=0).max())
+        reason += f"but nodes half as far apart would make too large a grid across {side}"
     spacing = job.choose("spacing", usual, reason)
-    reach = max((mask_distance(apart, usual), "twice the stations' spacing"), (spacing, "one node"))
-    farthest = job.choose("max_distance", *reach)
+    reason = f"about twice the {'sparse ' * mixed}stations' spacing of {length(apart.broad)}"
+    if (reach := mask_distance(apart.broad, spacing)) > mask_distance(apart.broad):
+        reason = f"the nodes' spacing, which is more than {reason}"
+    farthest = job.choose("max_distance", reach, reason)
     return {
         "spacing": spacing,
         "region": map_region(region, data.crs, spacing),
@@ -115,8 +159,13 @@ def make_grid(
         if fitted:
             spacing, scatter = fitted.sources.spacing_, fitted.sources.rms_
             return grid.assign_attrs(station_attrs(spacing, scatter, kept.coordinates[2]))
-        return grid.assign_attrs(station_spacing=station_spacing(np.c_[kept.coordinates[:2]]))
-    reason = "the lowest round height above all stations"
+        return grid.assign_attrs(station_spacing=Spacing.of(np.c_[kept.coordinates[:2]]).broad)
+    fit = record_of(fitted.sources)
+    heights = fit.kept.positions[:, 2]
+    reason = (
+        f"the highest station in the fit, at {heights.max():.6g} m, rounded up to a multiple of "
+        f"{height_step(heights, fit.spacing.fine):g} m"
+    )
     upward = job.choose("upward", fitted.sources.grid_upward_, reason)
     grid = fitted.sources.grid(**nodes, upward=upward, quantity=quantity)
     return grid.rename(quantity) if quantity == "uncertainty" else grid
@@ -141,14 +190,18 @@ def try_depths(
 
 def describe_fit(fitted: Fitted, data: StationData, job: Gridding) -> None:
     sources = fitted.sources
+    spacing = record_of(sources).spacing
+    apart = " to ".join(dict.fromkeys(map(length, (spacing.fine, spacing.broad))))
     weighted = ", weighted by their uncertainty" * bool(job.settings.weighted)
     job.note(
-        f"Fitted {data.name} at {count(data.values.size, 'station')}, {length(sources.spacing_)} "
+        f"Fitted {data.name} at {count(data.values.size, 'station')}, {apart} "
         f"apart{weighted}: sources {length(sources.depth_)} deep, damping {sources.damping_:g}, "
         f"{sources.operator_} operator. Leave-one-out RMS {figures(sources.rms_)} "
         f"{data.units or ''}".strip()
         + "."
     )
+    if job.settings.robust and fitted.too_few:
+        job.note(f"Blunders were not looked for: that takes stations at {FEWEST_SITES} places.")
     if fitted.blunders.any():
         named = which(data.table, fitted.blunders)
         job.note(f"Left out as blunders: {named}. {job.spell('robust')} fits them too.")

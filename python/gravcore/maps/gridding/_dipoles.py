@@ -13,6 +13,7 @@ from gravcore.base._errors import InputError
 from gravcore.forward._magnetic_kernels import MagneticField, as_triple
 from gravcore.maps.filters._input import DIRECTIONS
 from gravcore.maps.filters._pole import Directions, directions
+from gravcore.maps.gridding._direct_fit import SourceSolution
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 
 _STEP = 1e-4  # of the depth, for a derivative
@@ -95,9 +96,8 @@ class DipoleSources(EquivalentSources):
         DipoleSources
             A copy whose `predict` and `grid` give the anomaly reduced to the pole, in nT.
         """
-        solution, turned = self._fitted, copy(self)
-        layer = replace(solution.model.layer, dipole=_dipole(directions(90, 0)))
-        turned._solution = replace(solution, model=replace(solution.model, layer=layer))
+        turned = copy(self)
+        turned._solution = _upright(self._fitted)
         return turned
 
     def predict(self, coordinates: Coordinates, *, derivative: str | None = None) -> FloatArray:
@@ -146,6 +146,12 @@ class DipoleSources(EquivalentSources):
     @property
     def _is_turned(self) -> bool:
         return self._fitted.model.layer.dipole != self.method
+
+
+def _upright(solution: SourceSolution) -> SourceSolution:
+    layer = replace(solution.model.layer, dipole=_dipole(directions(90, 0)))
+    detail = solution.detail and _upright(solution.detail)
+    return replace(solution, model=replace(solution.model, layer=layer), detail=detail)
 
 
 def _dipole(pair: Directions) -> MagneticField:

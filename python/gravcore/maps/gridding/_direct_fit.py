@@ -68,12 +68,19 @@ class SourceSolution:
     coefficients: FloatArray
     rtol: float = 0.0  # the error that the sum of the sources' fields may have
     iterations: int = 0
+    detail: "SourceSolution | None" = None  # further sources, under dense stations
+
+    @property
+    def layers(self) -> list["SourceSolution"]:
+        return [self, *(self.detail.layers if self.detail else ())]
 
     def evaluate(self, points: FloatArray, derivative: str | None = None) -> FloatArray:
         layer = self.model.layer
         name, factor = layer.kernel(derivative)
         unit = point_sum(points, layer.sources(self.sites.positions), name, self.rtol)
         field = factor * unit.forward(self.strengths)
+        if self.detail:
+            field = field + self.detail.evaluate(points, derivative)
         if derivative:
             return field + self.trend.slope(self.coefficients, derivative)
         return field + self.trend.terms(points) @ self.coefficients

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,12 +30,12 @@ from gravcore.maps.gridding._leave_one_out import Screen
 from gravcore.maps.gridding._nodes import (
     default_spacing,
     grid_axes,
+    height_step,
     mask_distance,
     near_stations,
-    round_down,
 )
 from gravcore.maps.gridding._source_layer import place_layer
-from gravcore.maps.gridding._spacing import station_spacing, stretches
+from gravcore.maps.gridding._spacing import Spacing, fence, stretches, thinned
 from gravcore.maps.gridding._tuning import DAMPNEY_RANGE, Tuning
 from gravcore.maps.gridding._uncertainty import standard_error
 
@@ -56,6 +57,7 @@ class EquivalentSources:
     ----------
     depth : float, optional
         Metres below the stations, on average. By default leave-one-out cross-validation chooses it.
+        Stations far denser than the rest get a second layer, whose settings are always chosen.
     damping : float, optional
         Zero or more, dimensionless, and relative to the diagonal of the data's covariance, so
         Harmonica's values do not carry over. More gives a smoother field. By default it is chosen
@@ -95,7 +97,8 @@ class EquivalentSources:
     rms_ : float
         The root mean square of those residuals, without blunders and stations of weight zero.
     spacing_ : float
-        The typical distance between stations in metres; on flight lines, between the lines.
+        The typical distance between stations in metres; on flight lines, between the lines; where
+        dense and sparse stations are mixed, between the sparse.
     grid_spacing_, grid_upward_ : float
         The defaults of `grid`, in metres.
     max_distance_ : float
@@ -185,7 +188,10 @@ class EquivalentSources:
         """
         stations, shape = _stations(coordinates, data, weights)
         used = stations.weights > 0
-        fit = self._fit(stations[used])
+        budget = memory_budget(self.memory)
+        self._is_dense(int(used.sum()), None, budget)  # refuses before any work
+        spacing = Spacing.of(stations.positions[used, :2])
+        self._record = fit = self._fit(stations[used], spacing, budget, stations[:0])
         solution, model = fit.solution, fit.solution.model
         residuals, outliers = np.empty(used.size), np.zeros(used.size, bool)
         residuals[used], outliers[used] = fit.residuals, fit.outliers
@@ -194,18 +200,38 @@ class EquivalentSources:
         self._solution = solution
         self.depth_, self.damping_ = model.layer.depth, model.damping
         self.layout_ = model.layer.layout
-        self.operator_, self.iterations_ = "fast" if solution.rtol else "dense", solution.iterations
+        layers = solution.layers
+        self.operator_ = "fast" if any(one.rtol for one in layers) else "dense"
+        self.iterations_ = sum(one.iterations for one in layers)
         self.outliers_, self.residuals_ = outliers.reshape(shape), residuals.reshape(shape)
         self.rms_ = float(np.sqrt(np.mean(fit.residuals[~fit.outliers] ** 2)))
-        self.spacing_ = fit.spacing
-        self.points_ = tuple(model.layer.sources(solution.sites.positions).T)
-        self._choose_grid(solution.sites.positions, stations.positions[used, :2])
+        self.spacing_ = fit.spacing.broad
+        points = [one.model.layer.sources(one.sites.positions) for one in layers]
+        self.points_ = tuple(np.vstack(points).T)
+        self._choose_grid(fit)
         return self
 
-    def _fit(self, stations: Sites) -> _Fitted:
-        budget = memory_budget(self.memory)
-        self._is_dense(len(stations), None, budget)  # refuses before any work
-        spacing = station_spacing(stations.positions[:, :2])
+    def _fit(self, stations: Sites, spacing: Spacing, budget: Budget, zeros: Sites) -> Fit:
+        """One layer for an even survey. In a mixed one, a second takes what the dense part adds."""
+        if not (dense := spacing.dense).any() or self.method == "dampney":
+            return self._fit_layer(stations, spacing, budget, zeros)
+        few = thinned(stations, spacing)
+        broad = self._fit_layer(stations[few], spacing, budget, zeros)
+        rest, finer = stations[dense], copy(self)
+        finer.depth = finer.damping = finer.trend = None
+        rest = replace(rest, values=rest.values - broad.solution.evaluate(rest.positions))
+        detail = finer._fit(
+            rest, spacing.within(rest), budget, fence(rest, stations[~dense], spacing)
+        )
+        residuals, outliers = np.empty(dense.size), np.empty(dense.size, bool)
+        for rows, part in (few, broad), (dense, detail):
+            residuals[rows], outliers[rows] = part.residuals, part.outliers
+        solution = replace(broad.solution, detail=detail.solution)
+        whole = replace(broad, solution=solution, residuals=residuals, outliers=outliers)
+        return replace(whole, stations=stations, detail=detail)
+
+    def _fit_layer(self, stations: Sites, apart: Spacing, budget: Budget, zeros: Sites) -> Fit:
+        spacing = apart.broad
         labels = site_labels(stations.positions, spacing)
         sites = stations.merged(labels)
         if self.method == "dampney" and self.depth is not None:
@@ -213,38 +239,41 @@ class EquivalentSources:
         # Threads only slow the many small factorisations down.
         with serial_blas():
             screen = Screen(sites, self.robust)
-            model = self._model(screen, spacing)
+            model, rules = self._model(screen, spacing, zeros)
             verdict = screen.verdict(model)
         del screen
         residuals = verdict.residuals[labels] + (stations.values - sites.values[labels])
         outliers = np.abs(residuals) > verdict.tolerances[labels] * (1 + 1e-9)
-        kept = stations[~outliers].merged(labels[~outliers])
+        kept = stations[~outliers].merged(labels[~outliers]) + zeros
         if self._is_dense(len(kept), model, budget):
             solution = _direct_fit.solve(kept, model)
         else:
             scatter = np.average(residuals[~outliers] ** 2, weights=stations.weights[~outliers])
             with serial_blas():
                 solution = _iterative_fit.solve(kept, model, np.sqrt(scatter), budget)
-        return _Fitted(solution, spacing, residuals, outliers)
+        return Fit(solution, stations, apart, residuals, outliers, rules)
 
-    def _model(self, screen: Screen, spacing: float) -> Model:
-        """The settings, with those that are open chosen from the data."""
+    def _model(self, screen: Screen, spacing: float, zeros: Sites) -> tuple[Model, dict[str, str]]:
+        """The settings, with those that are open chosen from the data, and by which rules."""
         sites = screen.sites
         heights = sites.positions[:, 2]
         if self.depth is not None and self.damping is not None:
-            return Model(place_layer(self.method, self.depth, heights), self.damping, self.trend)
+            layer = place_layer(self.method, self.depth, heights)
+            return Model(layer, self.damping, self.trend), {}
 
-        def search(witnesses: Screen) -> Model:
+        def search(witnesses: Screen) -> tuple[Model, dict[str, str]]:
             settings = self.method, self.depth, self.damping, self.trend
-            return Tuning(witnesses, heights, spacing, *settings, heights.size > _MOST_DENSE).run()
+            tuning = Tuning(witnesses, heights, spacing, *settings, heights.size > _MOST_DENSE)
+            model = tuning.run()
+            return model, tuning.rules | {"on": "sites" if witnesses is screen else "stretches"}
 
         if (means := stretches(sites, spacing)) is sites:
             return search(screen)
         # Averaged into its stretch, a blunder passes for noise and calls for too much damping.
-        model = search(Screen(means, self.robust))
+        model, rules = search(Screen(means + zeros, self.robust))
         if not (blunders := screen.verdict(model).blunders).any():
-            return model
-        return search(Screen(stretches(sites[~blunders], spacing), self.robust))
+            return model, rules
+        return search(Screen(stretches(sites[~blunders], spacing) + zeros, self.robust))
 
     def _is_dense(self, count: int, model: Model | None, budget: Budget) -> bool:
         """Whether the dense solver is the one to use. Refuses if the one to use does not fit."""
@@ -261,11 +290,11 @@ class EquivalentSources:
         _iterative_fit.choose_pattern(count, budget)
         return False
 
-    def _choose_grid(self, kept: FloatArray, horizontal: FloatArray) -> None:
-        self._horizontal = horizontal
-        self.grid_spacing_ = default_spacing(horizontal, self.spacing_)
-        step = round_down(self.spacing_ / 5)
-        self.grid_upward_ = float(np.ceil(kept[:, 2].max() / step - 1e-9) * step) + 0.0
+    def _choose_grid(self, fit: Fit) -> None:
+        self.grid_spacing_ = default_spacing(fit.places, fit.spacing)
+        heights = fit.kept.positions[:, 2]
+        step = height_step(heights, fit.spacing.fine)
+        self.grid_upward_ = round(float(np.ceil(heights.max() / step - 1e-9) * step), 9) + 0.0
         self.max_distance_ = mask_distance(self.spacing_, self.grid_spacing_)
 
     def predict(self, coordinates: Coordinates, *, derivative: str | None = None) -> FloatArray:
@@ -296,7 +325,7 @@ class EquivalentSources:
         if derivative is None:
             warn_if_inflated(
                 values,
-                self._fitted.sites.values,
+                self._record.kept.values,
                 "Raise the damping, or predict higher up and nearer to the stations.",
             )
         return values.reshape(shape)
@@ -318,11 +347,23 @@ class EquivalentSources:
             In the data's unit, shaped like the coordinates.
         """
         points, shape = self._above_sources(coordinates)
-        sites = stretches(self._fitted.sites, self.spacing_)
+        return self._errors(self._record, points).reshape(shape)
+
+    def _errors(self, fit: Fit, points: FloatArray) -> FloatArray:
+        sites = stretches(fit.solution.sites, fit.spacing.broad)
         room = memory_budget(self.memory).room
         whole = len(sites) <= _MOST_DENSE and 16 * len(sites) ** 2 <= room
         with nullcontext() if whole else serial_blas():
-            return standard_error(sites, self._fitted.model, points, whole).reshape(shape)
+            errors = standard_error(sites, fit.solution.model, points, whole)
+        if fit.detail:
+            # Among the dense stations their layer's error holds, and it fades out beyond them.
+            reach = min(2 * fit.detail.spacing.broad, fit.spacing.broad / 2)
+            away = KDTree(fit.places[fit.spacing.dense]).query(points[:, :2])[0] / reach
+            if (near := away < 2).any():
+                share = np.minimum(2 - away[near], 1)
+                fine = self._errors(fit.detail, points[near])
+                errors[near] = np.sqrt(share * fine**2 + (1 - share) * errors[near] ** 2)
+        return errors
 
     def grid(
         self,
@@ -369,12 +410,12 @@ class EquivalentSources:
         check.choice("quantity", quantity, ("field", "uncertainty", *DIRECTIONS))
         upward = self.grid_upward_ if upward is None else check.scalar("upward", upward)
         spacing = self.grid_spacing_ if spacing is None else spacing
-        east, north = grid_axes(self._horizontal, spacing, region, node_bytes=120)
-        near = near_stations(self._horizontal, east, north, max_distance)
+        east, north = grid_axes(self._record.places, spacing, region, node_bytes=120)
+        near = near_stations(self._record.places, east, north, max_distance)
         rows, columns = np.nonzero(near)
         nodes, values = (east[columns], north[rows], upward), np.full(near.shape, np.nan)
         self._above_sources(nodes, valleys=False)
-        if upward < 0 <= self._fitted.sites.positions[:, 2].min():
+        if upward < 0 <= self._record.kept.positions[:, 2].min():
             warn(f"upward is {upward:g} m, under all stations. Heights are positive upward.")
         if quantity in DIRECTIONS:
             values[near], units = self.predict(nodes, derivative=quantity), per_metre(units)
@@ -394,7 +435,8 @@ class EquivalentSources:
         self, coordinates: Coordinates, valleys: bool = True
     ) -> tuple[FloatArray, tuple[int, ...]]:
         """The checked points. With `valleys`, ground between higher stations is only doubted."""
-        floor = self._fitted.sites.positions[:, 2].min() - self.depth_ / 3 if valleys else np.inf
+        lowest = min(one.sites.positions[:, 2].min() for one in self._fitted.layers)
+        floor = lowest - self.depth_ / 3 if valleys else np.inf
         columns, shape = check.positions(coordinates)
         points, sources = np.column_stack(columns), np.column_stack(self.points_)
         low = points[points[:, 2] <= sources[:, 2].max()]
@@ -417,11 +459,29 @@ class EquivalentSources:
 
 
 @dataclass(frozen=True)
-class _Fitted:
+class Fit:
+    """The sources, and how they came about."""
+
     solution: SourceSolution
-    spacing: float
+    stations: Sites
+    spacing: Spacing
     residuals: FloatArray
     outliers: BoolArray
+    rules: dict[str, str]  # those of `Tuning`, and what they were applied "on"
+    detail: Fit | None = None  # of the dense stations
+
+    @property
+    def places(self) -> FloatArray:
+        return self.stations.positions[:, :2]
+
+    @property
+    def kept(self) -> Sites:
+        return self.stations[~self.outliers]
+
+
+def record_of(sources: EquivalentSources) -> Fit:
+    """What lies behind the attributes of fitted `sources`."""
+    return sources._record
 
 
 def _stations(

@@ -18,7 +18,7 @@ from gravcore.compute._threads import in_turn
 from gravcore.geo._sites import Neighbourhood, Sites, neighbourhoods
 from gravcore.maps.gridding._direct_fit import Model, System
 
-_FEWEST_SITES = 12  # with fewer, the scatter is too uncertain to accuse anyone
+FEWEST_SITES = 12  # with fewer, the scatter is too uncertain to accuse anyone
 _LARGEST_GROUP = 8
 _SEEDS = 12  # groups are sought around this many of the worst sites
 _SUSPICION = 3.5  # standard deviations that each member of a group must account for
@@ -51,7 +51,7 @@ class Screen:
 
     def __init__(self, sites: Sites, robust: bool) -> None:
         self.sites, self.groups = sites, neighbourhoods(sites.positions)
-        self.robust = robust and len(sites) >= _FEWEST_SITES
+        self.robust = robust and len(sites) >= FEWEST_SITES
         self._judged: dict[tuple[Model, int], Verdict] = {}
 
     def verdict(

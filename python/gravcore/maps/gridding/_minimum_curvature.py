@@ -18,7 +18,7 @@ from gravcore.geo._grids import make_grid
 from gravcore.geo._plane import Plane
 from gravcore.maps.filters._input import warn_if_inflated
 from gravcore.maps.gridding._nodes import default_spacing, grid_axes, near_stations
-from gravcore.maps.gridding._spacing import station_spacing
+from gravcore.maps.gridding._spacing import Spacing
 
 _NODE_BYTES = 1200
 _MARGIN = 10  # nodes around the region within which stations still count
@@ -102,7 +102,7 @@ def minimum_curvature(
     if not 0 <= (tension := check.scalar("tension", tension)) < 1:
         raise InputError(f"tension is {tension:g}, but must be from 0 up to, not including, 1.")
     if spacing is None:
-        spacing = default_spacing(horizontal, station_spacing(horizontal))
+        spacing = default_spacing(horizontal, Spacing.of(horizontal))
     elif values.size < 3:
         raise InputError(f"A map needs 3 or more stations, not {values.size}.")
     east, north = grid_axes(horizontal, spacing, region, _NODE_BYTES)

@@ -8,8 +8,11 @@ from scipy.spatial import KDTree
 from gravcore.base._checks import BoolArray, FloatArray, lengths, positive
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
+from gravcore.maps.gridding._spacing import Spacing
 
-_MOST_DEFAULT_NODES = 1000  # along a side
+# Nodes along a side, before the spacing is rounded down: in any grid, and for a dense part's sake.
+_MOST_NODES, _MOST_FOR_DETAIL = 500, 250
+_HEIGHT_STEPS = 1, 100  # m
 
 
 def round_down(length: float) -> float:
@@ -18,15 +21,21 @@ def round_down(length: float) -> float:
     return float(power * max(m for m in (0.5, 1, 2, 2.5, 5, 10) if m * power <= length * 1.000001))
 
 
-def default_spacing(horizontal: FloatArray, station_spacing: float) -> float:
+def default_spacing(horizontal: FloatArray, apart: Spacing) -> float:
     """A round length of at most half the station spacing, unless that makes a huge grid."""
     extent = float(np.ptp(horizontal, axis=0).max())
-    return round_down(max(station_spacing / 2, 2 * extent / _MOST_DEFAULT_NODES))
+    wanted = np.clip(extent / _MOST_FOR_DETAIL, apart.fine / 2, apart.broad / 2)
+    return round_down(max(wanted, extent / _MOST_NODES))
 
 
-def mask_distance(station_spacing: float, node_spacing: float) -> float:
+def height_step(heights: FloatArray, station_spacing: float) -> float:
+    """What a plane's height is rounded up to: little beside the relief and the spacing."""
+    return round_down(min(station_spacing / 5, np.clip(np.ptp(heights) / 5, *_HEIGHT_STEPS)))
+
+
+def mask_distance(station_spacing: float, node_spacing: float = 0.0) -> float:
     """A distance from stations that leaves no holes between ordinary neighbours."""
-    return float(f"{max(2 * station_spacing, node_spacing):.2g}")
+    return max(float(f"{2 * station_spacing:.2g}"), node_spacing)
 
 
 def grid_axes(

@@ -47,6 +47,7 @@ class Tuning:
     damping: float | None
     degree: int | None
     large: bool  # the fast solver is to follow
+    rules: dict[str, str] = field(default_factory=dict)  # what settled the depth and the damping
     _sizes: dict[tuple[bytes, float], FloatArray] = field(default_factory=dict)
 
     def run(self) -> Model:
@@ -126,7 +127,7 @@ class Tuning:
             losses = {at: each.sum(axis=0) for at, each in terms.items()}
             least = min(losses, key=lambda at: losses[at].min())
             best = min(at for at in losses if losses[at].min() <= tie * losses[least].min())
-            wanted = {least - 1, least + 1}
+            wanted, tied = {least - 1, least + 1}, best
             hugging = depths[best] < low and self._layer(depths[best]).layout == "draped"
             if depths[best] > high or hugging:
                 wanted |= set(usual)
@@ -134,7 +135,16 @@ class Tuning:
             wanted = (wanted | {best - 1}) & set(range(len(depths))) - set(losses)
         # Likewise the strongest damping wins a near tie.
         good = losses[best] <= tie**0.1 * losses[best].min()
-        damping = float(self._dampings[good][-1])
+        strongest = int(np.flatnonzero(good)[-1])
+        damping = float(self._dampings[strongest])
+        self.rules = {
+            "depth": _rule(best, least, len(depths)) if best == tied else "usual",
+            "damping": _rule(strongest, int(losses[best].argmin()), good.size),
+        }
+        if self.large and self._layer(depths[best]).layout == "mirror" and best == tied:
+            others = (at for at in losses if self._layer(depths[at]).layout != "mirror")
+            if any(losses[at].min() < _HANDICAP**power * losses[least].min() for at in others):
+                self.rules["depth"] = "quick"
         return Model(self._layer(depths[best]), damping, self.degree), {best, least}
 
     def _terms(self, parts: list[tuple[IntArray, int]], depth: float, power: int) -> FloatArray:
@@ -151,6 +161,13 @@ class Tuning:
 
         handicap = _HANDICAP**power if self.large and layer.layout != "mirror" else 1.0
         return handicap * np.concatenate(list(in_turn(of_part, parts)))
+
+
+def _rule(chosen: int, least: int, count: int) -> str:
+    """How the one of `count` values on offer stands to that with the `least` loss."""
+    if count == 1:
+        return "only"
+    return "tie" if chosen != least else {0: "first", count - 1: "last"}.get(chosen, "best")
 
 
 def _stand_in(best: int, usual: list[int], terms: dict[int, FloatArray], power: int) -> int:

@@ -16,6 +16,7 @@ from gravcore.jobs._words import figures, length, span
 from gravcore.jobs.settings._declare import setting
 from gravcore.jobs.settings._grid import GridSettings
 from gravcore.jobs.settings._kinds import Distance, OneOrMore
+from gravcore.maps.gridding._leave_one_out import FEWEST_SITES
 from gravcore.plot._filters import plot_depths
 from gravcore.plot._maps import plot_stations
 from gravcore.project import _products as p
@@ -23,7 +24,6 @@ from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._checks import mapped
 
-_FEW = 12  # stations
 _NARROWEST = 0.02  # width over length
 
 
@@ -52,6 +52,8 @@ def _work(task: Task[GridSection]) -> None:
     task[p.ANOMALY] = grid.rename("anomaly").assign_attrs(long_name=signal.title)
     height = length(grid.attrs["upward"])
     found = f"{span(grid, signal.units)} on a plane at {height}"
+    if p.STATIONS in task and task.settings.method == SMOOTH:
+        found = f"{span(grid, signal.units)} on a map that is taken to lie at {height}"
     if p.STATIONS in task and p.FROM_GRID not in task:
         sound = task[p.STATIONS][signal.column][~task[p.STATIONS]["suspect"]]
         found = f"{span(sound, signal.units)} at the stations, and {found}"
@@ -69,7 +71,7 @@ def _grid_stations(task: Task[GridSection]) -> Any:
             + (f"The commonest reason to leave one out is: {why[0]}. " if len(why) else "")
             + "For their anomalies alone, use gravcore anomaly."
         )
-    if used.sum() < _FEW:
+    if used.sum() < FEWEST_SITES:
         warn(
             f"{used.sum()} stations are too few to tell blunders, and give only a sketch of a map."
         )
@@ -101,7 +103,7 @@ def _grid_stations(task: Task[GridSection]) -> Any:
         raise InputError("grid.max_distance leaves no node. Make it larger than grid.spacing.")
     misfit, blunders = np.full(used.size, np.nan), np.zeros(used.size, bool)
     misfit[used], blunders[used] = sources.residuals_, outliers
-    _mark(task, misfit, blunders)
+    _mark(task, misfit, blunders, bool(task.settings.robust) and not fitted.too_few)
     task[p.SCATTER], task[p.STATION_SPACING] = sources.rms_, sources.spacing_
     task.results(leave_one_out_rms=sources.rms_, station_spacing=sources.spacing_)
     return grid
@@ -120,7 +122,7 @@ def _square_around(stations: pd.DataFrame, spacing: float) -> list[float]:
     return [float(centre + side) for centre in middle for side in (-half, half)]
 
 
-def _mark(task: Task[GridSection], misfit: FloatArray, blunders: BoolArray) -> None:
+def _mark(task: Task[GridSection], misfit: FloatArray, blunders: BoolArray, screened: bool) -> None:
     stations, units = task[p.STATIONS], task[p.SIGNAL].units
     reasons = stations["suspect_reason"].to_numpy(object, copy=True)
     reasons[blunders] = [
@@ -137,7 +139,7 @@ def _mark(task: Task[GridSection], misfit: FloatArray, blunders: BoolArray) -> N
             f"Suspect, and left out of the fit: station{'s' * (len(names) > 1)} "
             f"{listing(names, 20)}. The other {(~suspect).sum():,} predict each other to {rms}."
         )
-    elif task.settings.robust and suspect.size >= _FEW:
+    elif screened:
         task.finding(f"No station is suspect. They predict each other to {rms}.")
     else:
         task.finding(f"The stations predict each other to {rms}. Blunders were not looked for.")
@@ -154,7 +156,8 @@ def _present(view: View[GridSection]) -> None:
             "Their field on a level plane is the map, so the stations' differing heights no "
             "longer show in it. The map is blank far from any station."
         )
-    caption = f"The {signal.label} at {length(grid.attrs['upward'])} above sea level."
+    taken = ", taken to lie" * (p.STATIONS in view and view.settings.method == SMOOTH)
+    caption = f"The {signal.label}{taken} at {length(grid.attrs['upward'])} above sea level."
     view.map("anomaly", caption, grid)
     if p.GRID_UNCERTAINTY in view:
         view.grid_file("uncertainty.nc", view[p.GRID_UNCERTAINTY])
@@ -172,7 +175,8 @@ def _present_suspects(view: View[GridSection]) -> None:
     view.text(
         "Each station is predicted from the others, and its difference from that prediction is "
         "the column misfit of stations.csv. "
-        + "That reveals blunders, with groups of bad neighbours set aside together. "
+        + f"From {FEWEST_SITES} places on, that reveals blunders, with groups of bad neighbours "
+        "set aside together. "
         * view.record.settings["robust"]
         + "Suspects stay in that file, but take no part in maps or models."
     )
