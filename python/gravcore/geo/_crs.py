@@ -14,6 +14,7 @@ WGS84 = "EPSG:4326"
 # Six degrees from its meridian, UTM stretches lengths by 0.5%.
 _WIDEST_UTM_SURVEY = 12.0
 _FAR = 10  # times the distance that holds nine stations in ten
+_LEAP = 3  # times as far out as the station before
 _FEWEST_AROUND = 8  # places that make a regional survey around a detailed one
 # As in the EPSG's names, the letter is the hemisphere and not a band of latitude.
 _UTM_ZONE = re.compile(
@@ -61,9 +62,10 @@ def far_away(east: FloatArray, north: FloatArray) -> BoolArray:
     if not (far := (distance > _FAR * reach) & (reach > 0)).any():
         return far
     steps = np.r_[np.nanmax(distance[~far]), np.sort(distance[far])]
-    far &= distance >= steps[1:][steps[1:] > 2 * steps[:-1]].min(initial=np.inf)
+    far &= distance >= steps[1:][steps[1:] > _LEAP * steps[:-1]].min(initial=np.inf)
     # A slip of the pen changes one coordinate, and a wrong zone or sign moves stations as a block.
-    askew = far & np.isfinite(distance) & (np.minimum(np.abs(x), np.abs(y)) > 2 * reach)
+    beside = np.minimum(np.abs(x), np.abs(y)) > np.nanmax(distance[~far])
+    askew = far & beside & np.isfinite(distance)
     if (places := np.unique(x[askew] + 1j * y[askew])).size >= _FEWEST_AROUND:
         middle = np.median(places.real) + 1j * np.median(places.imag)
         if abs(middle) < _FAR / 2 * np.median(np.abs(places - middle)):

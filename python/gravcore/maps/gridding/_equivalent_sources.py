@@ -81,7 +81,8 @@ class EquivalentSources:
     Attributes
     ----------
     depth_, damping_ : float
-        The settings in use. Given back, they reproduce the fit.
+        The settings in use, of the first layer if there are more. Given back, they reproduce the
+        fit.
     layout_ : {"mirror", "draped", "plane"}
         Whether the sources lie at the stations' mirror images in a level plane, at a constant
         distance below the stations, or on one plane.
@@ -105,7 +106,7 @@ class EquivalentSources:
         A `max_distance` for `grid`, in metres, that leaves no holes between ordinary neighbours.
     points_ : tuple of arrays
         (easting, northing, upward) of the sources in metres. Blunders get no source, and repeats at
-        one place share one.
+        one place share one. Those of a second layer come last.
 
     References
     ----------

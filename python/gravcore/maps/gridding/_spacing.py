@@ -52,10 +52,11 @@ class Spacing:
             and _cells(places[dense], SAME_SITE * broad).max() >= _FEWEST_DENSE
         ):
             return cls(broad, min(_typical(places[dense]), broad / _DENSER), dense[place])
-        return cls(sparse if sparse > _UNEVEN * typical else typical, typical, none)
+        even = sparse if sparse > _UNEVEN * typical else typical
+        return cls(even, even, none)
 
     def within(self, dense: Sites) -> "Spacing":
-        """That of the `dense` stations alone. Wide gaps between their lines are left to the rest."""
+        """That of the `dense` stations alone. Wide gaps among them are left to the rest."""
         return self.of(dense.positions[:, :2], self.broad / _DENSER)
 
 
