@@ -210,6 +210,17 @@ def test_uncertainty_has_the_size_of_the_errors_and_grows_outward(survey, point_
     assert fit.uncertainty((13000, 5000, 250)) > 3 * fit.uncertainty((5000, 5000, 250))
 
 
+def test_uncertainty_covers_a_regional_that_does_not_fade_above_hills(survey, point_field):
+    def regional(x, y):
+        return 20 * ((x / 1e4 - 0.3) ** 2 + x * y / 1e8)
+
+    points, data = survey(noise=0.1, relief=250)
+    fit = gc.EquivalentSources().fit(points, data + regional(*points[:2]))
+    errors = fit.predict(NODES) - point_field(*NODES, MASSES) - regional(*NODES[:2])
+    stated = fit.uncertainty(NODES)
+    assert np.mean(np.abs(errors) < 2 * stated) > 0.8 and rms(stated) < 2 * rms(errors)
+
+
 def test_grid(fitted):
     region = (0, 20000, 1000, 3000)
     grid = fitted.grid(500, 300, region=region, max_distance=2000, units="mGal", crs="EPSG:32749")

@@ -37,7 +37,7 @@ from gravcore.maps.gridding._nodes import (
 from gravcore.maps.gridding._source_layer import place_layer
 from gravcore.maps.gridding._spacing import Spacing, fence, stretches, thinned
 from gravcore.maps.gridding._tuning import DAMPNEY_RANGE, Tuning
-from gravcore.maps.gridding._uncertainty import standard_error
+from gravcore.maps.gridding._uncertainty import quadratic_through, standard_error
 
 METHODS = ("auto", "dampney")
 
@@ -246,13 +246,15 @@ class EquivalentSources:
         residuals = verdict.residuals[labels] + (stations.values - sites.values[labels])
         outliers = np.abs(residuals) > verdict.tolerances[labels] * (1 + 1e-9)
         kept = stations[~outliers].merged(labels[~outliers]) + zeros
-        if self._is_dense(len(kept), model, budget):
-            solution = _direct_fit.solve(kept, model)
-        else:
-            scatter = np.average(residuals[~outliers] ** 2, weights=stations.weights[~outliers])
-            with serial_blas():
-                solution = _iterative_fit.solve(kept, model, np.sqrt(scatter), budget)
+        scatter = np.average(residuals[~outliers] ** 2, weights=stations.weights[~outliers])
+        solution = self._solve(kept, model, np.sqrt(scatter), budget)
         return Fit(solution, stations, apart, residuals, outliers, rules)
+
+    def _solve(self, sites: Sites, model: Model, scatter: float, budget: Budget) -> SourceSolution:
+        if self._is_dense(len(sites), model, budget):
+            return _direct_fit.solve(sites, model)
+        with serial_blas():
+            return _iterative_fit.solve(sites, model, scatter, budget)
 
     def _model(self, screen: Screen, spacing: float, zeros: Sites) -> tuple[Model, dict[str, str]]:
         """The settings, with those that are open chosen from the data, and by which rules."""
@@ -335,7 +337,8 @@ class EquivalentSources:
         """The standard deviation of `predict`, which grows away from the stations.
 
         The sources are taken as random, and scaled so that the leave-one-out residuals have their
-        predicted size. Errors that a whole flight line shares are not in it.
+        predicted size. Added is what they would miss of a regional slope or curve that does not
+        fade with height. Errors that a whole flight line shares are not in it.
 
         Parameters
         ----------
@@ -348,23 +351,29 @@ class EquivalentSources:
             In the data's unit, shaped like the coordinates.
         """
         points, shape = self._above_sources(coordinates)
-        return self._errors(self._record, points).reshape(shape)
+        return np.sqrt(self._variance(self._record, points)).reshape(shape)
 
-    def _errors(self, fit: Fit, points: FloatArray) -> FloatArray:
-        sites = stretches(fit.solution.sites, fit.spacing.broad)
-        room = memory_budget(self.memory).room
-        whole = len(sites) <= _MOST_DENSE and 16 * len(sites) ** 2 <= room
+    def _variance(self, fit: Fit, points: FloatArray) -> FloatArray:
+        sites, model = stretches(fit.solution.sites, fit.spacing.broad), fit.solution.model
+        budget = memory_budget(self.memory)
+        whole = len(sites) <= _MOST_DENSE and 16 * len(sites) ** 2 <= budget.room
         with nullcontext() if whole else serial_blas():
-            errors = standard_error(sites, fit.solution.model, points, whole)
+            variance = standard_error(sites, model, points, whole) ** 2
         if fit.detail:
             # Among the dense stations their layer's error holds, and it fades out beyond them.
             reach = min(2 * fit.detail.spacing.broad, fit.spacing.broad / 2)
             away = KDTree(fit.places[fit.spacing.dense]).query(points[:, :2])[0] / reach
             if (near := away < 2).any():
                 share = np.minimum(2 - away[near], 1)
-                fine = self._errors(fit.detail, points[near])
-                errors[near] = np.sqrt(share * fine**2 + (1 - share) * errors[near] ** 2)
-        return errors
+                fine = self._variance(fit.detail, points[near])
+                variance[near] += share * (fine - variance[near])
+        if model.degree is not None:
+            # The sources make every wave fade with height, but a regional field hardly does.
+            regional = quadratic_through(sites)
+            smooth = replace(sites, values=regional(sites.positions))
+            faded = self._solve(smooth, model, self.rms_, budget).evaluate(points)
+            variance += (faded - regional(points)) ** 2
+        return variance
 
     def grid(
         self,

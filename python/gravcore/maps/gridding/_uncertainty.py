@@ -14,6 +14,7 @@ from gravcore.maps.gridding._direct_fit import Model, System
 _POINTS_AT_ONCE = 1024
 _SHARES, _RING = (16, 128, 1024), 100
 _SAMPLED = 32  # neighbourhoods that set the scale
+_SPANNED = 0.02  # the least singular value of a regional's terms, over the largest
 
 
 def standard_error(sites: Sites, model: Model, points: FloatArray, whole: bool) -> FloatArray:
@@ -43,6 +44,19 @@ def standard_error(sites: Sites, model: Model, points: FloatArray, whole: bool) 
         variance[part] = values
     sample = range(0, len(groups), -(-len(groups) // _SAMPLED))
     return np.sqrt(variance * np.concatenate(list(in_turn(scales, sample))).mean())
+
+
+def quadratic_through(sites: Sites) -> Callable[[FloatArray], FloatArray]:
+    """The sites' regional field, less its mean, as a function of points."""
+    centre, size = sites.positions[:, :2].mean(axis=0), sites.positions[:, :2].std(axis=0).max()
+
+    def terms(points: FloatArray) -> FloatArray:
+        x, y = (points[:, :2] - centre).T / size
+        return np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
+
+    values = sites.values - sites.values.mean()
+    coefficients = np.linalg.lstsq(terms(sites.positions), values, rcond=_SPANNED)[0]
+    return lambda points: terms(points) @ coefficients
 
 
 def _with_surroundings(sites: Sites) -> Callable[[IntArray], Sites]:
