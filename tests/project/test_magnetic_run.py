@@ -57,7 +57,7 @@ def test_the_example_from_readings_to_continued_maps(example, tmp_path):
         and 170 < peak["easting"] - 676_000 < 230
         and 80 < peak["northing"] - 9_093_000 < 140
     )
-    assert "basalt" in (tmp_path / "layers.csv").read_text("utf-8")
+    assert pd.read_csv(tmp_path / "layers.csv")["rocks"].isna().all()
     again = tmp_path / "again"
     gravcore.run(tmp_path / "project.toml", again, settings=MAPS_ONLY)
     xr.testing.assert_allclose(*(gravcore.read_grid(out / "pole.nc") for out in (tmp_path, again)))

@@ -54,7 +54,7 @@ def test_a_moved_folder_runs_again_without_touching_its_figures(demo, tmp_path):
 
 
 def test_only_the_steps_after_a_change_run_again(survey, quick):
-    first = quick(survey, "out")
+    first = quick(survey, "out", {"separation.height": 400})
     assert not computed(quick("out/project.toml", None, {"report.title": "New"}))
     higher = quick(survey, "out", {"separation.height": "1.3 km"})
     assert computed(higher) == ["separation"]
@@ -67,7 +67,7 @@ def test_only_the_steps_after_a_change_run_again(survey, quick):
 
 
 def test_choices_follow_a_change_but_typed_values_stay(survey, quick):
-    first = quick(survey, "out")
+    first = quick(survey, "out", {"separation.method": "upward"})
     project = first.folder / "project.toml"
     text = project.read_text("utf-8").replace('method = "upward"', 'method = "polynomial"')
     text = re.sub(r"(?m)^spacing = \d+", "spacing = 1000", text)

@@ -5,6 +5,7 @@ import json
 import tomllib
 
 import boule
+import harmonica
 import numpy as np
 import pandas as pd
 import pyproj
@@ -47,13 +48,12 @@ def test_the_demo_writes_maps_that_add_up_and_are_blank_far_from_stations(demo):
     assert gravcore.read_grid(demo / "anomaly.nc").attrs["crs"] == "EPSG:32749"
 
 
-def test_the_demo_model_fits_the_stations_as_well_as_is_printed(demo, peer_field):
+def test_the_demo_model_fits_the_stations_as_well_as_is_printed(demo):
     mesh, model = gravcore.read_model(demo / "model.nc")
     fit, stations = (pd.read_csv(demo / f"{name}.csv") for name in ("fit", "stations"))
     stations = stations[~stations["suspect"]]
-    field = peer_field(
-        tuple(stations[["easting", "northing", "elevation"]].to_numpy().T), mesh, model
-    )
+    place = tuple(stations[["easting", "northing", "elevation"]].to_numpy().T)
+    field = harmonica.prism_gravity(place, mesh.prisms, model.fillna(0).values.ravel(), "g_z")
     misfit = stations["bouguer_anomaly"].to_numpy() - field - fit["regional"] - fit["hills"]
     rms = np.sqrt(np.mean(misfit**2))
     assert model.name == "density" and 0.6 * 1.7 < rms < 1.7  # they predict each other to 1.7
@@ -362,6 +362,7 @@ def test_files_of_different_anomalies_are_not_joined(sphere_stations, quick, tmp
 def test_headings_of_a_published_table_get_their_hints(survey, quick):
     table = pd.read_csv(survey).head(30).rename(columns={"elevation": "zWGS84"})
     table.assign(TTC=0.5).to_csv(survey, index=False)
-    result = quick(survey, "out")
+    with pytest.warns(DataWarning, match="lacks a terrain correction"):
+        result = quick(survey, "out")
     assert "anomaly.heights" in repr(result)
     assert "terrain_correction=TTC" in result.report.read_text("utf-8")

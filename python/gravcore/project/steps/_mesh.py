@@ -27,7 +27,7 @@ from gravcore.project.steps._grid import station_stride
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
 from gravcore.project.steps._separation import FITTED
 
-_MOST_BLOCKS = 400_000
+_FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
 
 
@@ -160,10 +160,19 @@ def settled_mesh(task: Modelling, data: StationData) -> BlockMesh:
         design = task.settings.only("depth", *DESIGN)
         trial = design_mesh(stations, topography=ground, max_blocks=most, **design)
         size = float(f"{np.diff(trial.easting).min():.6g}")
-        task.choose("block_size", size, "as fine as the data's spacing and number warrant")
+        reason = "as fine as the data's spacing and number warrant"
+        if _is_too_coarse(task, size) and trial.size < _FEW_BLOCKS:
+            size, reason = size / 2, "fine enough for the edges of a body near the surface"
+        task.choose("block_size", size, reason)
     mesh = build_mesh(stations, ground, [task[p.SIGNAL].field], task)
     task.note(f"{count(data.values.size, 'value')} of the {settings.data}; {describe_mesh(mesh)}.")
     return mesh
+
+
+def _is_too_coarse(task: Modelling, size: float) -> bool:
+    """Whether stations would feel the steps where blocks of this size imitate a body's edge."""
+    sharp = "regional" in task.settings and task.settings.points == "stations"
+    return sharp and task[p.SUPPORT].compact and task[p.BODIES]["top"].min() < size / 2
 
 
 def _ground(task: Modelling, heights: FloatArray) -> xr.DataArray | float | None:

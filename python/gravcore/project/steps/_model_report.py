@@ -121,7 +121,9 @@ def _rivals(view: View[InversionSection], looks: dict[str, Any]) -> None:
         f"The figures above show the {shown} model. The data prefer the "
         f"{'compact' if support.compact else 'smooth'} one: {why(support)}. A compact model is the "
         "mean of the many sets of boxes that fit, so its edges fade where they disagree; smooth "
-        "ground takes up what they leave. inversion.norm chooses the one in model.nc."
+        "ground takes up what they leave. inversion.norm chooses the one in model.nc. The smooth "
+        "model may aim at a chi-square under 1, since it takes up some of the noise, and the "
+        "compact one at as much over 1 as chance allows."
     )
     for norm, model in view[p.RIVALS].items():
         view.file(f"model-{norm}.nc", partial(write_model, mesh, model))
