@@ -101,8 +101,8 @@ def _tell(task: Task[BodySettings], support: Support, bodies: pd.DataFrame) -> N
     if not support.anything:
         task.finding(
             f"The data support no model: {regional} and noise of {figures(support.noise, 2)} "
-            f"{units} explain them. Bodies or varying ground would raise the log evidence by "
-            f"{max(support.gain, 0):.1f}, and a finding takes {CLEAR:g}."
+            f"{units} explain them. Neither bodies nor varying ground raise the log evidence by "
+            f"the {CLEAR:g} that a finding takes."
         )
     elif not len(bodies) and task.settings.most != 0:
         task.finding("No single body stands out from the variation of the ground around it.")

@@ -10,7 +10,8 @@ import xarray as xr
 from gravcore.base._errors import InputError, warn
 from gravcore.jobs._invert import Measured, check_method, describe_model, fit_of, inverter, running
 from gravcore.jobs._station_data import StationData
-from gravcore.jobs._words import figures, span
+from gravcore.jobs._words import count, figures, span
+from gravcore.meshes._design import describe_mesh
 from gravcore.project import _products as p
 from gravcore.project._signal import LABELS
 from gravcore.project._step import Step
@@ -21,6 +22,7 @@ from gravcore.project.steps._mesh import (
     observations,
     settle,
     settled_mesh,
+    uncrowded,
 )
 from gravcore.project.steps._model_report import present_model
 from gravcore.project.steps._noise import uncertainty
@@ -51,9 +53,11 @@ def _invert(task: Modelling) -> None:
         )
     settle(task)
     table = observations(task, _MOST_DATA)
+    mesh = settled_mesh(task, StationData.of(table, "observed", signal.units, task[p.CRS]))
+    table = uncrowded(task, table, mesh)
+    task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
     known = _level(task, table) + np.asarray(table.get("hills", 0.0))
-    mesh = settled_mesh(task, stations)
     data = Measured(
         [replace(stations, values=stations.values - known)], [signal.field], signal.inducing_field
     )

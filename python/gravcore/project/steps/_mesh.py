@@ -20,7 +20,7 @@ from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._invert import InversionSettings
 from gravcore.jobs.settings._kinds import Count
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.meshes._design import describe_mesh, design_mesh
+from gravcore.meshes._design import design_mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
 from gravcore.project.steps._grid import station_stride
@@ -28,6 +28,7 @@ from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_hei
 from gravcore.project.steps._separation import FITTED
 
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
+_CROWD = 4  # times the usual number of stations over a column of blocks
 _FEWEST_NODES = 100
 
 
@@ -123,6 +124,24 @@ def _thinned(task: Modelling, table: pd.DataFrame, most: int) -> pd.DataFrame:
     return table.iloc[np.sort(np.unique(cells, return_index=True)[1])]
 
 
+def uncrowded(task: Modelling, table: pd.DataFrame, mesh: BlockMesh) -> pd.DataFrame:
+    """Without most stations of a dense patch, whose detail no block under it could follow."""
+    if "regional" not in task.settings or task.settings.points != "stations":
+        return table
+    columns = [np.searchsorted(getattr(mesh, name), table[name]) for name in PLACE[:2]]
+    groups = table.groupby(columns)
+    usual, sizes = max(int(groups.size().median()), 2), groups["observed"].transform("size")
+    spare = (sizes > _CROWD * usual) & (
+        groups.cumcount() % -(-sizes // usual) != sizes // usual // 2
+    )
+    if spare.any():
+        task.note(
+            f"{count(int(spare.sum()), 'station')} crowd too closely for these blocks and are left "
+            "out of the model. For a model of their own, set projection.region."
+        )
+    return table[~spare]
+
+
 def _at_stations(task: Modelling) -> pd.DataFrame:
     if p.STATIONS not in task:
         raise InputError('inversion.points is "stations", but the input is a grid.')
@@ -164,9 +183,7 @@ def settled_mesh(task: Modelling, data: StationData) -> BlockMesh:
         if _is_too_coarse(task, size) and trial.size < _FEW_BLOCKS:
             size, reason = size / 2, "fine enough for the edges of a body near the surface"
         task.choose("block_size", size, reason)
-    mesh = build_mesh(stations, ground, [task[p.SIGNAL].field], task)
-    task.note(f"{count(data.values.size, 'value')} of the {settings.data}; {describe_mesh(mesh)}.")
-    return mesh
+    return build_mesh(stations, ground, [task[p.SIGNAL].field], task)
 
 
 def _is_too_coarse(task: Modelling, size: float) -> bool:

@@ -1,10 +1,12 @@
 """The smooth and the compact model, and the data's choice between them."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from gravcore.base._errors import DataWarning
 from gravcore.inversion.bodies._find import CLEAR, MOST_OF_IT, Support
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.project import _products as p
@@ -31,28 +33,37 @@ def empty_model(invert: Callable[..., Any]) -> Any:
 def rival_models(
     task: Modelling, mesh: BlockMesh, count: int, invert: Callable[..., Any]
 ) -> dict[str, Any]:
-    """By norm. The compact one is the fitted boxes, and smooth ground for what they leave."""
-    support = task[p.SUPPORT]
-    closer = {}
-    if (
-        not support.averaged
-        and not task.settings.changed("target")
-        and task.settings.points != "grid"
-    ):
-        closer = {"target": round(max(support.smooth_chi2, _CLOSEST), 2)}
-    results = {"smooth": invert(task.checkpoint(), norm="smooth", **closer)}
+    """By norm, for `count` data. The one that is not chosen keeps its doubts to itself."""
+    support, results = task[p.SUPPORT], {}
+    chosen = task.choose("norm", "compact" if support.compact else "smooth", why(support))
+    options: dict[str, dict[str, Any]] = {
+        "smooth": {"checkpoint": task.checkpoint(), "norm": "smooth"}
+    }
     if support.signs.size and support.remanence is None:
-        boxes = support.on(mesh)
-        # Where they leave only noise, what is still to fit comes of cutting them into blocks.
-        freedom = 1 + _INSIDE * support.leave_noise * np.abs(boxes) / (np.abs(boxes).max() or 1.0)
-        start = {"reference": boxes, "weights": 1 / freedom}
-        if not task.settings.changed("target"):  # noise alone may scatter that much more
-            start["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
-        results["compact"] = invert(norm="smooth", **start)
-    elif task.settings.norm == "compact":
-        results["compact"] = invert(norm="compact")
-    task.choose("norm", "compact" if support.compact else "smooth", why(support))
+        options["compact"] = _from_boxes(support, mesh)
+    elif chosen == "compact":
+        options["compact"] = {"norm": "compact"}
+    if not task.settings.changed("target"):
+        if not support.averaged and task.settings.points == "stations":
+            options["smooth"]["target"] = round(max(support.smooth_chi2, _CLOSEST), 2)
+        if "reference" in options.get("compact", ()):  # noise alone may scatter that much more
+            options["compact"]["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
+    for norm, changes in options.items():
+        with warnings.catch_warnings():
+            if norm != chosen:
+                warnings.simplefilter("ignore", DataWarning)
+            results[norm] = invert(**changes)
     return results
+
+
+def _from_boxes(support: Support, mesh: BlockMesh) -> dict[str, Any]:
+    """The compact model starts from the boxes, and smooth ground takes up what they leave.
+
+    Where they leave only noise, what is still to fit comes of cutting them into blocks.
+    """
+    boxes = support.on(mesh)
+    freedom = 1 + _INSIDE * support.leave_noise * np.abs(boxes) / (np.abs(boxes).max() or 1.0)
+    return {"norm": "smooth", "reference": boxes, "weights": 1 / freedom}
 
 
 def why(support: Support) -> str:
