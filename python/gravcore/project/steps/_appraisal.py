@@ -45,7 +45,7 @@ def _felt(result: Any, mesh: BlockMesh, running: dict[str, Any]) -> tuple[BoolAr
         setup, machine = result._setup._replace(mesh=mesh), dict(running)
         reporter = Reporter(machine.pop("callback"))
         _, sensed = sensed_prior(setup, posed_again(setup, Machine(**machine), reporter)[0])
-    width = float(min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min()))
+    width = 2 * float(min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min()))
     strongest = float(np.abs(result.model - getattr(result, "background", 0)).max())
     rule = (
         f"a cube {length(width)} wide there, with the model's strongest contrast, would change "

@@ -54,7 +54,7 @@ def _invert(task: Modelling) -> None:
     settle(task)
     table = observations(task, _MOST_DATA)
     mesh = settled_mesh(task, StationData.of(table, "observed", signal.units, task[p.CRS]))
-    table = uncrowded(task, table, mesh)
+    table, detail = uncrowded(task, table, mesh)
     task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
     known = _level(task, table) + np.asarray(table.get("hills", 0.0))
@@ -69,7 +69,7 @@ def _invert(task: Modelling) -> None:
     errors = uncertainty(task, table, lambda: np.ravel(solve([None], None).uncertainty)[0])
 
     def invert(checkpoint: Any = None, **changes: Any) -> Any:
-        return solve([errors], checkpoint, **changes)
+        return solve([np.hypot(errors, detail)], checkpoint, **changes)
 
     if not is_left_to_the_data(task):
         result = smooth = invert(task.checkpoint())
