@@ -29,7 +29,7 @@ def model_scores(survey, mesh, model):
     field: the model's field at the stations, projected on the true one, over the true one.
     misfit: the RMS of their difference, over the noise.
     mass: the whole model's over the true. Of bodies of both signs, the worse of the two signs.
-    correlation: with the truth under the survey, by volume.
+    correlation: with the truth under the survey, by volume. "by block" counts all blocks alike.
     ghost: the strongest block of the wrong sign or place, over the strongest right one. A block
     is in place if it lies no farther beside a body than that is deep.
     """
@@ -40,9 +40,8 @@ def model_scores(survey, mesh, model):
     ours, true = (without_plane(field, east, north) for field in (ours, survey.truth()))
     x, y, _ = mesh.centers
     under = (x >= east.min()) & (x <= east.max()) & (y >= north.min()) & (y <= north.max())
-    spread = np.cov(
-        values.ravel(), true_model(survey, mesh).ravel(), aweights=(volumes * under).ravel()
-    )
+    under, truth = under & mesh.active, true_model(survey, mesh)
+    spread = np.cov(values[under], truth[under], aweights=volumes[under])
     right = np.zeros(mesh.shape, bool)
     for body in survey.bodies:
         low, high = body.prisms[:, :4:2].min(axis=0), body.prisms[:, 1:4:2].max(axis=0)
@@ -59,9 +58,7 @@ def model_scores(survey, mesh, model):
         "misfit": np.std(ours - true) / survey.noise,
         "mass": max(masses, key=lambda ratio: abs(ratio - 1)),
         "correlation": spread[0, 1] / (np.sqrt(spread[0, 0] * spread[1, 1]) or 1),
-        "plain": np.corrcoef(
-            values[under & mesh.active], true_model(survey, mesh)[under & mesh.active]
-        )[0, 1],
+        "by block": np.corrcoef(values[under], truth[under])[0, 1] if filled.any() else 0.0,
         "ghost": np.abs(values * ~right).max() / (np.abs(values * right).max() or 1e-30),
     }
 

@@ -48,11 +48,12 @@ def drop_outliers(misfit: Misfit, prior: Prior, resources: Resources, watch: Wat
     """
     xp, solver = namespace(misfit.data), Solver(misfit, prior, resources)
     trade_off = initial_beta = solver.initial_beta
-    sizes, polish = abs(misfit.weighted), _POLISH
+    sizes, weights, polish = abs(misfit.weighted), 1.0, _POLISH
     while polish and trade_off > SOFTEST * initial_beta:
         fit = solver.solve(trade_off, 0.1)
         watch(fit)
-        sizes = abs(misfit.weighted - misfit.forward(solver.change(fit)))
+        # The free columns too are fitted under the weights, or blunders would pull them.
+        sizes = abs(solver.misfit.weighted - solver.misfit.forward(solver.change(fit))) / weights
         spread = _spread(sizes)
         if spread <= 1.05 or polish < _POLISH or not fit.converged:
             polish -= 1

@@ -16,13 +16,13 @@ from gravcore.project import _products as p
 from gravcore.project._signal import LABELS
 from gravcore.project._step import Step
 from gravcore.project.steps._appraisal import judge
+from gravcore.project.steps._detail import without_detail
 from gravcore.project.steps._mesh import (
     InversionSection,
     Modelling,
     observations,
     settle,
     settled_mesh,
-    uncrowded,
 )
 from gravcore.project.steps._model_report import present_model
 from gravcore.project.steps._noise import uncertainty
@@ -54,7 +54,7 @@ def _invert(task: Modelling) -> None:
     settle(task)
     table = observations(task, _MOST_DATA)
     mesh = settled_mesh(task, StationData.of(table, "observed", signal.units, task[p.CRS]))
-    table, detail = uncrowded(task, table, mesh)
+    table, detail = without_detail(task, table, mesh)
     task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
     known = _level(task, table) + np.asarray(table.get("hills", 0.0))

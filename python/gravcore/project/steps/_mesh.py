@@ -28,7 +28,6 @@ from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_hei
 from gravcore.project.steps._separation import FITTED
 
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
-_CROWD = 4  # times the usual number of stations over a column of blocks
 _FEWEST_NODES = 100
 
 
@@ -122,27 +121,6 @@ def _thinned(task: Modelling, table: pd.DataFrame, most: int) -> pd.DataFrame:
         return table
     cells = cell_labels(table[PLACE[:2]].to_numpy(float), max(len(table) // every, 4))
     return table.iloc[np.sort(np.unique(cells, return_index=True)[1])]
-
-
-def uncrowded(
-    task: Modelling, table: pd.DataFrame, mesh: BlockMesh
-) -> tuple[pd.DataFrame, FloatArray | float]:
-    """Without most stations of a dense patch, and the size of the detail that no block follows."""
-    if "regional" not in task.settings or task.settings.points != "stations":
-        return table, 0.0
-    columns = [np.searchsorted(getattr(mesh, name), table[name]) for name in PLACE[:2]]
-    regional = task[p.SUPPORT].regional(*table[PLACE[:2]].to_numpy(float).T)
-    groups = (table["observed"] - table.get("hills", 0.0) - regional).groupby(columns)
-    usual, sizes = max(int(groups.size().median()), 2), groups.transform("size")
-    if not (crowded := sizes > _CROWD * usual).any():
-        return table, 0.0
-    kept = ~crowded | (groups.cumcount() % -(-sizes // usual) == sizes // usual // 2)
-    task.note(
-        f"{count(int(crowded.sum()), 'station')} crowd too closely for these blocks. "
-        f"{int((crowded & kept).sum()):,} of them are used, and fitted no closer than they differ "
-        "over one block. For a model of their own, set projection.region."
-    )
-    return table[kept], groups.transform("std").where(crowded, 0.0)[kept].to_numpy()
 
 
 def _at_stations(task: Modelling) -> pd.DataFrame:
