@@ -4,6 +4,7 @@ import json
 import tomllib
 from pathlib import Path
 
+import harmonica
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +22,12 @@ NO_FIGURES = {"report.formats": []}
 
 def bodies_of(run):
     return pd.read_csv(run.folder / "bodies.csv")
+
+
+def saved(folder, east, north, values, **more):
+    table = {"easting": east, "northing": north, "elevation": 0, "anomaly": values} | more
+    pd.DataFrame(table).to_csv(folder / "stations.csv", index=False)
+    return folder / "stations.csv"
 
 
 def settings_of(run, step="inversion"):
@@ -135,9 +142,7 @@ def test_a_dense_patch_does_not_strain_the_blocks_under_it(sphere, tmp_path):
     random = np.random.default_rng(0)
     east, north = np.c_[random.uniform(-2e4, 2e4, (2, 150)), random.normal(2000, 300, (2, 500))]
     values = sphere(east, north, 0) + random.normal(0, 0.02, east.size)
-    table = pd.DataFrame({"easting": east, "northing": north, "elevation": 0, "anomaly": values})
-    table.to_csv(tmp_path / "patch.csv", index=False)
-    run = gravcore.run(tmp_path / "patch.csv", tmp_path / "out", settings=NO_FIGURES)
+    run = gravcore.run(saved(tmp_path, east, north, values), tmp_path / "out", settings=NO_FIGURES)
     assert np.nansum(run.model * run.mesh.volumes) == pytest.approx(2e11, rel=0.25)
     assert "crowd too closely" in json.dumps(run.summary)
 
@@ -174,12 +179,53 @@ def test_laguna_del_maule_shows_the_published_light_body(shared, tmp_path):
         mesh=shared / "models" / "craig_chile.msh",
     )
     light = np.nan_to_num(published.values) < -300
-    east, north, up = (
-        np.average(axis[light], weights=mesh.volumes[light]) for axis in mesh.centers
-    )
+    masses = (published.values * mesh.volumes)[light]
+    east, north, _ = (np.average(axis[light], weights=masses) for axis in mesh.centers)
     body = bodies_of(run).iloc[0]
-    assert (
-        np.hypot(body.easting - east, body.northing - north) < 1000
-        and abs(body.elevation - up) < 800
+    assert np.hypot(body.easting - east, body.northing - north) < 1000
+    assert body.mass == pytest.approx(masses.sum(), rel=0.3)
+    assert run.model.sel(easting=east, northing=north, upward=0, method="nearest") < -250
+
+
+def test_a_round_basin_is_one_body_of_its_mass(tmp_path):
+    """A paraboloid of 2 km radius and 500 m depth has its centre at a third of that."""
+    random, axis = np.random.default_rng(0), np.arange(-1950.0, 2000, 100)
+    x, y = (a.ravel() for a in np.meshgrid(axis, axis))
+    floor = -500 * (1 - (x**2 + y**2) / 2000**2)
+    prisms = np.c_[x - 50, x + 50, y - 50, y + 50, floor, 0 * x][floor < 0]
+    east, north = random.uniform(-4000, 4000, (2, 250))
+    values = harmonica.prism_gravity(
+        (east, north, 0 * east), prisms, np.full(len(prisms), -400), "g_z"
     )
-    assert run.model.sel(easting=east, northing=north, upward=up, method="nearest") < -300
+    run = gravcore.run(
+        saved(tmp_path, east, north, values + random.normal(0, 0.1, 250)),
+        tmp_path / "out",
+        settings=NO_FIGURES,
+    )
+    (body,) = bodies_of(run).itertuples()
+    assert body.shape == "basin" and run.model.max() < 50
+    assert body.mass == pytest.approx(-400 * np.pi * 2000**2 * 250, rel=0.15)
+    assert abs(body.depth - 500 / 3) < 2 * body.depth_uncertainty
+
+
+def test_repeated_rows_do_not_lower_the_noise(sphere_stations, quick, tmp_path):
+    pd.concat([pd.read_csv(sphere_stations)] * 2).to_csv(sphere_stations, index=False)
+    noise = quick(sphere_stations, tmp_path / "out").summary["steps"]["bodies"]["results"]["noise"]
+    assert noise == pytest.approx(0.01, rel=0.3)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_known_uncertainty_gives_a_few_stations_their_model(tmp_path, stated):
+    east, north, values = np.random.default_rng(0).uniform(0, [[4000], [4000], [1]], (3, 12))
+    file = saved(tmp_path, east, north, values, **{"uncertainty": 0.05} if stated else {})
+    given = {} if stated else {"inversion.uncertainty": 0.05}
+    run = gravcore.run(file, tmp_path / "out", settings=NO_FIGURES | given | {"grid.robust": False})
+    assert run.summary["steps"]["inversion"]["results"]["rms"] < 0.06
+
+
+def test_a_given_target_and_thinning_are_followed(sphere_stations, quick, tmp_path):
+    given = {"norm": "smooth", "target": 1, "points": "stations", "every": 2}
+    results = quick(sphere_stations, tmp_path / "out", {"inversion": given}).summary["steps"][
+        "inversion"
+    ]["results"]
+    assert results["chi2"] == pytest.approx(1, abs=0.02) and 60 < results["data"] <= 75

@@ -1,4 +1,4 @@
-"""A tilted box of one contrast: its field, and the blocks that it fills."""
+"""A tilted box of one contrast, or a bowl within it: its field, and the blocks that it fills."""
 
 from typing import NamedTuple
 
@@ -17,11 +17,43 @@ CENTRE, SIZES, ANGLES, AMOUNT, DIRECTION = slice(3), slice(3, 6), slice(6, 9), 9
 _STEP = 1e-5
 
 
+def _bowl(outline: list[tuple[float, float, float]]) -> FloatArray:
+    """Five slabs whose area falls evenly with depth. Each strip is a middle and two half-sizes."""
+    slabs = ((1 - 2 * depth, np.sqrt(1 - depth)) for depth in np.linspace(0.1, 0.9, 5))
+    return np.array([[0, s * y, up, s * a, s * b, 0.2] for up, s in slabs for y, a, b in outline])
+
+
+# What fills a box: the centres and half-sizes of prisms, as shares of its own half-sizes.
+SHAPES = (
+    np.array([[0.0, 0, 0, 1, 1, 1]]),
+    _bowl([(0, 1, 1)]),
+    _bowl([(0, 0.957, 0.5), (0.715, 0.71, 0.215), (-0.715, 0.71, 0.215)]),  # round
+)
+
+
 class Box(NamedTuple):
     """The amount is contrast times volume. A remanent box also has a direction, of its moment."""
 
     values: FloatArray
     sign: float
+    shape: int = 0  # of `SHAPES`
+
+    def at(self, values: FloatArray) -> "Box":
+        return self._replace(values=values)
+
+    @property
+    def fill(self) -> float:
+        """The share of the box that its shape fills."""
+        return float(SHAPES[self.shape][:, 3:].prod(axis=1).sum())
+
+    @property
+    def parts(self) -> list["Box"]:
+        """The shape as whole boxes."""
+        values = np.tile(self.values, (len(units := SHAPES[self.shape]), 1))
+        values[:, CENTRE] += units[:, :3] * self.halves @ self.axes.T
+        values[:, SIZES] += np.log(units[:, 3:])
+        values[:, AMOUNT] += np.log(units[:, 3:].prod(axis=1) / self.fill)
+        return [Box(row, self.sign) for row in values]
 
     @property
     def centre(self) -> FloatArray:
@@ -37,7 +69,7 @@ class Box(NamedTuple):
 
     @property
     def contrast(self) -> float:
-        return self.amount / float(8 * self.halves.prod())
+        return self.amount / float(8 * self.fill * self.halves.prod())
 
     @property
     def axes(self) -> FloatArray:
@@ -65,13 +97,9 @@ class Box(NamedTuple):
         halves = self.halves * np.vstack([np.ones((4, 3)), np.exp(_STEP * np.eye(3))])
         field, *moved = self._of_prisms(stations, kernel, shifts, halves).T
         steps = _STEP * np.eye(self.values.size)
-        turned = [
-            Box(self.values + step, self.sign).field(stations, kernel) for step in steps[ANGLES]
-        ]
+        turned = [self.at(self.values + step).field(stations, kernel) for step in steps[ANGLES]]
         turned += [field * (1 + _STEP)]
-        turned += [
-            Box(self.values + step, self.sign).field(stations, kernel) for step in steps[DIRECTION]
-        ]
+        turned += [self.at(self.values + step).field(stations, kernel) for step in steps[DIRECTION]]
         slopes = (np.array(moved + turned) - field) / _STEP
         slopes[CENTRE] /= size
         return slopes.T
@@ -79,10 +107,12 @@ class Box(NamedTuple):
     def _of_prisms(
         self, stations: FloatArray, kernel: Field, shifts: FloatArray, halves: FloatArray
     ) -> FloatArray:
-        """Of prisms that hold the box's amount, and are placed in its own frame."""
+        """Of the box with each of these shifts and half-sizes, in its own frame."""
         axes = self.axes
         x, y, z = axes.T @ (stations - self.centre[:, None])
-        prisms = np.stack([shifts - halves, shifts + halves], axis=-1).reshape(-1, 6)
+        units = SHAPES[self.shape][:, None]
+        centres, sizes = shifts + halves * units[..., :3], halves * units[..., 3:]
+        prisms = np.stack([centres - sizes, centres + sizes], axis=-1).reshape(-1, 6)
         if isinstance(kernel, MagneticField):
             moment = np.array(kernel.magnetization)
             if (angles := self.values[DIRECTION]).size:
@@ -96,7 +126,8 @@ class Box(NamedTuple):
         for part, share in parts:
             part.fill_prisms((x, y, z), prisms, one)
             total += share * one
-        return np.nan_to_num(total, copy=False) * (self.amount / 8 / halves.prod(axis=1))
+        total = np.nan_to_num(total, copy=False).reshape(x.size, len(units), -1).sum(axis=1)
+        return total * (self.amount / 8 / self.fill / halves.prod(axis=1))
 
 
 def _turned(angles: FloatArray) -> FloatArray:
@@ -119,7 +150,7 @@ def filled(mesh: BlockMesh, boxes: list[Box]) -> FloatArray:
         np.diff(mesh.easting), np.diff(mesh.northing)[:, None], np.diff(mesh.boundaries, axis=0)
     )
     ends = [[*mesh.easting[[0, -1]]], [*mesh.northing[[0, -1]]], [mesh.upward.min(), np.inf]]
-    for box in boxes:
+    for box in (part for whole in boxes for part in whole.parts):
         low, high = box.centre - box.reach, box.centre + box.reach
         columns, rows = (
             slice(max(np.searchsorted(edges, low[at]) - 1, 0), np.searchsorted(edges, high[at]))

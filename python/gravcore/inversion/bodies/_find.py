@@ -10,8 +10,10 @@ from scipy.spatial import KDTree
 from gravcore.base._checks import FloatArray, Points
 from gravcore.compute._threads import serial_blas
 from gravcore.forward._inducing import direction
+from gravcore.forward._kernel import subset
 from gravcore.forward._magnetic_kernels import MagneticField
 from gravcore.geo._polynomial import Polynomial, orthonormal
+from gravcore.geo._sites import distinct
 from gravcore.inversion.bodies._background import Backgrounds
 from gravcore.inversion.bodies._box import DIRECTION, Box, Field, filled
 from gravcore.inversion.bodies._fitting import Fitter
@@ -21,7 +23,9 @@ from gravcore.meshes._block_mesh import BlockMesh
 
 CLEAR = 5.0  # a gain in log evidence: odds of 150 to 1
 MOST_OF_IT = 0.6  # of the anomaly's variance
+FEW, _BEYOND_ERRORS = 30, 2.0  # stations; times their uncertainty
 _MOST_REMANENT = 3  # boxes
+_TIE = 4.0
 _TURNED = 25.0  # degrees from the Earth's field
 _ALIKE = 7.0  # standard errors in the correlation of neighbouring stations
 
@@ -33,7 +37,8 @@ class Support:
     gain: of the best explanation, over noise on a regional field.
     body_gain: of the best boxes, over the best explanation without any.
     share: of the anomaly's variance that the boxes explain.
-    draws, signs: the values of boxes that the data allow, (draws, boxes, values), and their signs.
+    draws, signs, shapes: of boxes that the data allow. The draws are (draws, boxes, values),
+        with the likeliest first.
     leave_noise: whether the boxes leave nothing else.
     smooth_chi2: the chi-square per datum that the likeliest smooth ground leaves. It is under 1,
         since any model takes up some of the noise.
@@ -50,6 +55,7 @@ class Support:
     share: float
     draws: FloatArray
     signs: FloatArray
+    shapes: list[int]
     leave_noise: bool
     smooth_chi2: float
     noise: float
@@ -68,7 +74,11 @@ class Support:
 
     @property
     def boxes(self) -> list[list[Box]]:
-        return [list(map(Box, draw, self.signs)) for draw in self.draws]
+        return [list(map(Box, draw, self.signs, self.shapes)) for draw in self.draws]
+
+    @property
+    def likeliest(self) -> list[Box]:
+        return self.boxes[0]
 
     def regional(self, east: FloatArray, north: FloatArray) -> FloatArray:
         return self.polynomial.at(east, north, self.coefficients)
@@ -90,6 +100,11 @@ def find_support(
     most: int = 6,
 ) -> tuple[Support, Sample]:
     """`ground` is its height under each station. `degree` is that of the regional field."""
+    # Repeats at one place share most of their error, and would make the noise seem small.
+    first = np.sort(np.unique(distinct(np.column_stack(stations))[1], return_index=True)[1])
+    stations, values, ground = subset(stations, first), values[first], ground[first]
+    effects = [one._replace(pattern=one.varying[first]) for one in effects]
+    uncertainty = None if uncertainty is None else uncertainty[first]
     sample = take_sample(stations, values, kernel, ground, uncertainty, effects, degree)
     with serial_blas():
         backgrounds = Backgrounds(sample, degree)
@@ -104,7 +119,7 @@ def find_support(
             search, _, plain, best = _contest(sample, backgrounds.plane_only(), most)
             contest = _Contest(search, nothing, plain, best)
         boxes, background = contest.winner
-        draws = search.draws(best) if contest.bodies else [best.boxes]
+        draws = [best.boxes, *(search.draws(best) if contest.bodies else ())]
     amounts, deviations = background.linear_part(sample.data - search.fitter.field(boxes))
     amounts[len(effects) :][: sample.plane.size] += sample.plane
     found = [
@@ -115,14 +130,20 @@ def find_support(
     left = values - polynomial.at(*stations[:2], coefficients)
     left -= sum(amount * one.pattern for one, (amount, _) in zip(effects, found, strict=True))
     averaged = sample.data.size < values.size
+    # A few stations cannot tell geology from noise, but their stated errors can.
+    stated = np.inf if uncertainty is None else np.median(uncertainty)
+    beyond_errors = values.size < FEW and background.noise > _BEYOND_ERRORS * stated
     support = Support(
-        anything=contest.anything or (averaged and _neighbours_agree(stations, left, values)),
+        anything=contest.anything
+        or bool(beyond_errors)
+        or (averaged and _neighbours_agree(stations, left, values)),
         bodies=contest.bodies,
         gain=contest.gain,
         body_gain=best.evidence - plain.evidence,
         share=_share(best.boxes, best, search.fitter),
         draws=np.array([[box.values for box in draw] for draw in draws]),
         signs=np.array([box.sign for box in best.boxes]),
+        shapes=[box.shape for box in best.boxes],
         leave_noise=not best.background.is_smooth,
         smooth_chi2=float(np.mean(1 / plain.background.variances)),
         noise=background.noise,
@@ -155,9 +176,13 @@ class _Contest(NamedTuple):
 
     @property
     def bodies(self) -> bool:
-        """Boxes that leave only noise need not lead by much, as they are the simpler account."""
+        """Boxes that leave only noise win a tie, as they are the simpler account."""
         lead = self.boxed.evidence - self.plain.evidence
-        return self.anything and lead > CLEAR * self.boxed.background.is_smooth
+        return (
+            self.anything
+            and bool(self.boxed.boxes)
+            and lead > (CLEAR if self.boxed.background.is_smooth else -_TIE)
+        )
 
     @property
     def winner(self) -> Explanation:

@@ -67,7 +67,7 @@ class Fitter:
         """The negative log probability of the boxes, but for a constant."""
         return (
             sum(
-                float(np.sum(self._unit(b) ** 2) + np.sum(self._beyond(b, self._ground(b)) ** 2))
+                float(np.sum(self._unit(b) ** 2) + np.sum(self._beyond(b, self.ground(b)) ** 2))
                 for b in boxes
             )
             / 2
@@ -86,7 +86,7 @@ class Fitter:
         The unknowns have a box's top in place of its centre's height, so the ground is a plain
         bound. As a penalty it would stall the search, since the field has a kink there.
         """
-        data, grounds = self.sample.data - self.field(held), list(map(self._ground, boxes))
+        data, grounds = self.sample.data - self.field(held), list(map(self.ground, boxes))
         start = np.array([box.values for box in boxes])
         highest = np.full(start.shape, np.inf)
         highest[:, _TOP] = grounds
@@ -97,7 +97,7 @@ class Fitter:
 
         def moved(unknowns: FloatArray) -> list[Box]:
             rows = start + scale * (unknowns.reshape(start.shape) - ones)
-            return [_centred(Box(row, box.sign)) for box, row in zip(boxes, rows, strict=True)]
+            return [_centred(box.at(row)) for box, row in zip(boxes, rows, strict=True)]
 
         def misfits(unknowns: FloatArray) -> FloatArray:
             now = moved(unknowns)
@@ -117,9 +117,9 @@ class Fitter:
         return moved(least_squares(misfits, ones.ravel(), slopes, bounds, **stop).x)
 
     def _unit(self, box: Box) -> FloatArray:
-        return self._prior @ box.values - self._expected
+        return self._prior @ box.values - self._expected - self._prior[:, AMOUNT] * np.log(box.fill)
 
-    def _ground(self, box: Box) -> float:
+    def ground(self, box: Box) -> float:
         return self.sample.ground_at(box.centre, float(box.halves[:2].mean()))
 
     def _beyond(self, box: Box, ground: float) -> FloatArray:
@@ -135,7 +135,7 @@ class Fitter:
         if not (now := self._beyond(box, ground)).any():
             return np.zeros((now.size, box.values.size))
         steps = _STEP * self._from_unit.T
-        moved = [self._beyond(Box(box.values + step, box.sign), ground) for step in steps]
+        moved = [self._beyond(box.at(box.values + step), ground) for step in steps]
         return (np.array(moved) - now).T / _STEP
 
 

@@ -23,6 +23,11 @@ class Effect(NamedTuple):
     expected: float
     deviation: float
 
+    @property
+    def varying(self) -> FloatArray:
+        """Without its mean, which belongs to the regional field."""
+        return self.pattern - self.pattern.mean()
+
 
 @dataclass(frozen=True)
 class Sample:

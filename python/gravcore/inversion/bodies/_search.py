@@ -1,6 +1,7 @@
 """Boxes are added one at a time, for as long as they make the data more probable."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from gravcore.base._checks import FloatArray
 from gravcore.forward._magnetic_kernels import AXES, MagneticField
 from gravcore.inversion.bodies._background import Background, Backgrounds
-from gravcore.inversion.bodies._box import Box
+from gravcore.inversion.bodies._box import ANGLES, SHAPES, SIZES, Box
 from gravcore.inversion.bodies._fitting import Fitter, usual_contrast
 
 _WORTH_A_BOX = 3.0  # the gain in log evidence that a further box must bring
 _DATA_PER_BOX = 15
 _FEWEST_WITNESSES = 3.0  # an anomaly at fewer stations may be their error
+_BURIED = 0.4  # half-widths: a box under more cover is no basin
 _TRIED = 6  # places at each depth whose gain is computed exactly
 _DRAWS = 12  # pairs
 
@@ -24,7 +26,16 @@ class Explanation(NamedTuple):
 
     @property
     def evidence(self) -> float:
-        return self.background.evidence - _WORTH_A_BOX * len(self.boxes)
+        choices = sum(1 + bool(box.shape) for box in self.boxes)
+        return self.background.evidence - _WORTH_A_BOX * choices
+
+
+def _cancel(boxes: list[Box]) -> bool:
+    """Whether boxes of opposite sign overlap. One then only carves the other, and is no body."""
+    return any(
+        one.sign != other.sign and (np.abs(one.centre - other.centre) < one.core + other.core).all()
+        for one, other in combinations(boxes, 2)
+    )
 
 
 @dataclass
@@ -57,7 +68,9 @@ class Search:
             grown = [one for one in map(self._grown, starts) if one is not None]
             if not grown:
                 break
-            found.append(self._polished(max(grown, key=lambda one: one.evidence)))
+            found.append(self._reshaped(self._polished(max(grown, key=lambda one: one.evidence))))
+            if _cancel(found[-1].boxes):
+                return found[:-1]
             failures = len(found) - 1 - int(np.argmax([one.evidence for one in found]))
             if failures > found[-1].background.is_smooth:
                 break
@@ -86,6 +99,22 @@ class Search:
             if found.evidence < earlier.evidence + 1:
                 break
         return found
+
+    def _reshaped(self, found: Explanation) -> Explanation:
+        """The newest box as a bowl, if it may be a basin and that fits better."""
+        *others, box = found.boxes
+        ground, narrow = self.fitter.ground(box), box.halves[:2].min()
+        cover = ground - box.centre[2] - box.core[2]
+        if box.sign > 0 or cover > _BURIED * narrow or narrow < self.sample.spacing:
+            return found
+        values, tries = box.values.copy(), [found]
+        values[SIZES] += np.log([1.2, 1.2, min(1.5, 0.4 * narrow / box.halves[2])])
+        values[2], values[ANGLES][1:] = ground - np.exp(values[SIZES][2]), 0
+        for shape in range(1, len(SHAPES)):
+            bowl = self.fitter.fit([Box(values, box.sign, shape)], found.background, held=others)
+            tries.append(self.explain([*others, *bowl]))
+        best = max(tries[1:], key=lambda one: one.evidence)
+        return max(found, self._polished(best), key=lambda one: one.evidence)
 
     def _witnesses(self, fields: FloatArray) -> FloatArray:
         """How many stations see each field."""

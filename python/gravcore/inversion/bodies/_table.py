@@ -10,6 +10,10 @@ from gravcore.inversion.bodies._box import Box
 from gravcore.inversion.bodies._find import Support
 from gravcore.inversion.bodies._sample import Sample
 
+_COLUMNS = """easting easting_uncertainty northing northing_uncertainty elevation depth
+depth_uncertainty {0} {0}_uncertainty peak top length width thickness contrast contrast_low
+contrast_high shape rocks ambiguity"""
+
 # The draws are boxes and the body is not, which adds a relative error to its amount, depth and
 # contrast: by whether it is flat, and whether the boxes leave only noise.
 _UNLIKE = {False: {True: 0.05, False: 0.1}, True: {True: 0.1, False: 0.25}}
@@ -30,18 +34,7 @@ def body_table(
     Boxes of one sign that touch are one body. `unsure` is the size of a missing terrain correction.
     """
     amount = "magnetic_volume" if background is None else "mass"
-    columns = ["easting", "easting_uncertainty", "northing", "northing_uncertainty", "elevation"]
-    columns += [
-        "depth",
-        "depth_uncertainty",
-        amount,
-        f"{amount}_uncertainty",
-        "peak",
-        "top",
-        "length",
-    ]
-    columns += ["width", "thickness", "contrast", "contrast_low", "contrast_high", "shape", "rocks"]
-    columns += ["ambiguity"]
+    columns = _COLUMNS.format(amount).split()
     draws = support.boxes if support.bodies else []
     bodies = [[[draw[at] for at in group] for draw in draws] for group in _touching(draws)]
     bodies.sort(key=lambda body: -abs(_peak(body[0], sample)))
@@ -64,6 +57,7 @@ def _touching(draws: list[list[Box]]) -> list[list[int]]:
 
 def _measures(boxes: list[Box]) -> FloatArray:
     """Centre, amount, top, the sides of a box with the same moments, and ln of the contrast."""
+    boxes = [part for box in boxes for part in box.parts]
     amounts, centres = np.array([b.amount for b in boxes]), np.array([b.centre for b in boxes])
     centre = np.average(centres, 0, amounts)
     own = [(box.axes * box.halves**2 / 3) @ box.axes.T for box in boxes]

@@ -11,7 +11,7 @@ from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.geo._grids import lattice
 from gravcore.geo._sampling import sample_grid
 from gravcore.inversion._problem import HIGHEST_REGIONAL
-from gravcore.inversion.bodies._find import CLEAR, Support, find_support
+from gravcore.inversion.bodies._find import CLEAR, FEW, Support, find_support
 from gravcore.inversion.bodies._table import body_table
 from gravcore.jobs._invert import stated_uncertainty
 from gravcore.jobs._station_data import StationData, grid_nodes
@@ -21,7 +21,7 @@ from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
-from gravcore.project.steps._hills import hill_effects, misleads, tell_of_hills
+from gravcore.project.steps._hills import hill_effects, revised, tell_of_hills
 
 SURFACES = ("a level", "a plane", "a quadratic surface", "a cubic surface")
 
@@ -70,16 +70,14 @@ def _work(task: Task[BodySettings]) -> None:
         most=_MOST_BOXES if settings.most is None else settings.most,
     )
     support, sample = find(effects=list(effects.values()))
-    if settings.hills is None and misleads(effects, support):
-        task.note("The hills' density is not fitted: errors of height could outweigh the relief.")
-        del effects["density"]
-        support, sample = find(effects=list(effects.values()))
+    if (again := revised(task, effects, support, data.coordinates)) is not effects:
+        support, sample = find(effects=list((effects := again).values()))
     task[p.SUPPORT] = support
     task.results(degree=support.polynomial.degree, noise=support.noise, gain=support.gain)
     task.results(body_gain=support.body_gain, share=support.share, anything=support.anything)
     host, unsure = tell_of_hills(task, effects, support)
     if effects:
-        task[p.HILLS] = support.amounts @ [effect.pattern for effect in effects.values()]
+        task[p.HILLS] = support.amounts @ [effect.varying for effect in effects.values()]
     task[p.BODIES] = bodies = body_table(
         support, sample, host if signal.field == "g_z" else None, unsure
     )
@@ -103,6 +101,8 @@ def _tell(task: Task[BodySettings], support: Support, bodies: pd.DataFrame) -> N
             f"The data support no model: {regional} and noise of {figures(support.noise, 2)} "
             f"{units} explain them. Neither bodies nor varying ground raise the log evidence by "
             f"the {CLEAR:g} that a finding takes."
+            + " So few stations can hardly tell geology from noise: set inversion.uncertainty if "
+            "you know it." * (support.count < FEW)
         )
     elif not len(bodies) and task.settings.most != 0:
         task.finding("No single body stands out from the variation of the ground around it.")
@@ -135,6 +135,8 @@ def _sentence(row: pd.Series) -> str:
         amount = f"{with_error(row.magnetic_volume, row.magnetic_volume_uncertainty)} m³ × SI"
     step = 10.0 ** np.floor(np.log10(row.easting_uncertainty))
     east, north = (f"{step * round(axis / step):.10g}" for axis in (row.easting, row.northing))
+    if "missing terrain" in row.ambiguity:
+        return f"Body {row.body}, under ({east}, {north}), may be only the missing terrain."
     if row.shape == "open":
         return (
             f"Body {row.body} goes on beyond the stations, as the ground does beside a fault. The "

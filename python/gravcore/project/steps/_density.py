@@ -34,7 +34,7 @@ def _present(view: View[DensitySettings]) -> None:
         "At the right density the Bouguer anomaly no longer follows the hills. Parasnis's method "
         "takes it from the slope of the free-air anomaly against the attraction of the topography; "
         "Nettleton's from where anomaly and height are uncorrelated. Both fail where the geology "
-        "itself follows the topography, so the estimate is reported and not applied. Its standard "
+        "itself follows the topography, so the reduction does not use it. Its standard "
         "error allows for geology that is alike at neighbouring stations."
     )
     caption = "The density estimate, without the suspect stations."

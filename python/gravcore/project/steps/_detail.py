@@ -29,7 +29,7 @@ def _of_small_bodies(task: Modelling, table: pd.DataFrame, mesh: BlockMesh) -> F
     """The field of boxes that are narrower and shallower than one block."""
     width, signal, support = np.diff(mesh.easting).min(), task[p.SIGNAL], task[p.SUPPORT]
     stations, small = table[PLACE].to_numpy(float).T, []
-    for box in support.boxes[0] * support.bodies:
+    for box in support.likeliest * support.bodies:
         nearest = np.linalg.norm(stations - box.centre[:, None], axis=0).min()
         small += [box] * bool(max(nearest, *box.core[:2]) < _SHALLOW * width)
     if not small:

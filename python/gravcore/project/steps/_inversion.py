@@ -26,7 +26,7 @@ from gravcore.project.steps._mesh import (
 )
 from gravcore.project.steps._model_report import present_model
 from gravcore.project.steps._noise import uncertainty
-from gravcore.project.steps._rivals import empty_model, is_left_to_the_data, rival_models
+from gravcore.project.steps._rivals import empty_model, is_empty, is_left_to_the_data, rival_models
 from gravcore.solvers._progress import Progress
 
 _MOST_DATA = 10_000
@@ -72,8 +72,9 @@ def _invert(task: Modelling) -> None:
         return solve([np.hypot(errors, detail)], checkpoint, **changes)
 
     if not is_left_to_the_data(task):
+        task.choose("target", 1.0, "that is a fit to the noise")
         result = smooth = invert(task.checkpoint())
-    elif not task[p.SUPPORT].anything and "norm" not in task.settings:
+    elif is_empty(task, errors):
         result = smooth = empty_model(invert)
     else:
         results = rival_models(task, mesh, len(table), invert)
@@ -95,6 +96,8 @@ def _labelled(task: Modelling, model: xr.DataArray) -> xr.DataArray:
 
 
 def _keep(task: Modelling, result: Any, data: Measured) -> None:
+    if is_left_to_the_data(task) and result.trade_off == np.inf:  # the start is not the user's
+        result = replace(result, reasons={k: v for k, v in result.reasons.items() if k != "fit"})
     model, task[p.LAYERS] = describe_model(result, data, task)
     task[p.MESH], task[p.MODEL] = result.mesh, (model := _labelled(task, model))
     if task.settings.method == "staged":

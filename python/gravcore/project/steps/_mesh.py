@@ -23,9 +23,9 @@ from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._design import design_mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
+from gravcore.project.steps._fitted import FITTED
 from gravcore.project.steps._grid import station_stride
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
-from gravcore.project.steps._separation import FITTED
 
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
@@ -52,6 +52,7 @@ class InversionSection(InversionSettings, _Data):
     norm: Literal["smooth", "compact"] | None = setting(  # type: ignore[assignment]
         None, 'Which model is model.nc: "smooth", or "compact" for sharp bodies.', group="Method"
     )
+    target: float | None = InversionSettings.like("target", default=None, example=1)  # type: ignore[assignment]
 
 
 Modelling = Task[InversionSection]
@@ -64,7 +65,7 @@ def settle(task: Modelling) -> None:
     points = "grid", "the model then explains the maps as they are shown"
     as_given = p.STATIONS in task and p.MAGNETIC in task and p.MAGNETIC_REDUCTION not in task
     if (fitted or "regional" in given) and given.data in (None, "anomaly"):
-        data = "anomaly", "a filtered residual would have lost most of the bodies' mass"
+        data = "anomaly", "the regional field is fitted along, so no filter need take it off"
         if p.STATIONS in task and "every" not in given:
             points = "stations", "they were measured, and a map's nodes only interpolated"
         if "level" not in given and given.method != "staged":
@@ -85,11 +86,8 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
     """Position and `observed` value of each datum. Of many, about `most` are taken."""
     settings = task.settings
     if settings.points == "stations":
-        return (
-            _thinned(task, _at_stations(task), most)
-            if "regional" in settings
-            else _at_stations(task)
-        )
+        fitted = "regional" in settings or task[p.REGIONAL].attrs["separation"] == FITTED
+        return _thinned(task, _at_stations(task), most) if fitted else _at_stations(task)
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
     every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))

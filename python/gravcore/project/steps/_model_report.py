@@ -66,11 +66,9 @@ def _fit(view: View[InversionSection]) -> None:
     if p.STAGES in view:
         view.table(view[p.STAGES], "The fit after each stage.", digits=None, file="stages.csv")
     if p.CURVE in view and len(drawable(view[p.CURVE][0])) > 1:
-        curve, chosen = view[p.CURVE]
+        (curve, chosen), target = view[p.CURVE], view.record.settings["target"]
         caption = "A closer fit costs a rougher model. At a chi-square of 1, misfit equals noise."
-        view.figure(
-            "trade-off", caption, lambda: plot_trade_off(curve, chosen, target=view.settings.target)
-        )
+        view.figure("trade-off", caption, lambda: plot_trade_off(curve, chosen, target=target))
 
 
 def _model(view: View[InversionSection]) -> None:
@@ -121,9 +119,7 @@ def _rivals(view: View[InversionSection], looks: dict[str, Any]) -> None:
         f"The figures above show the {shown} model. The data prefer the "
         f"{'compact' if support.compact else 'smooth'} one: {why(support)}. A compact model is the "
         "mean of the many sets of boxes that fit, so its edges fade where they disagree; smooth "
-        "ground takes up what they leave. inversion.norm chooses the one in model.nc. The smooth "
-        "model may aim at a chi-square under 1, since it takes up some of the noise, and the "
-        "compact one at as much over 1 as chance allows."
+        "ground takes up what they leave. inversion.norm chooses the one in model.nc."
     )
     for norm, model in view[p.RIVALS].items():
         view.file(f"model-{norm}.nc", partial(write_model, mesh, model))

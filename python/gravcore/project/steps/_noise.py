@@ -9,6 +9,7 @@ import pandas as pd
 from gravcore.base._checks import FloatArray
 from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.geo._grids import lattice
+from gravcore.inversion.bodies._find import FEW
 from gravcore.jobs._words import figures
 from gravcore.project import _products as p
 from gravcore.project.steps._mesh import Modelling
@@ -28,9 +29,8 @@ def uncertainty(
         return _of_grid(task, data)
     support, fitted = task[p.SUPPORT], "regional" in task.settings
     if "uncertainty" in data:
-        return _stated(
-            task, data["uncertainty"].to_numpy(), support.noise * (fitted and not support.averaged)
-        )
+        measured = fitted and not support.averaged and support.count >= FEW
+        return _stated(task, data["uncertainty"].to_numpy(), support.noise * measured)
     if not fitted or task.settings.changed("mesh", "blocks"):
         noise, reason = cross_validate(), "estimated by cross-validation"
     elif support.averaged and task[p.SCATTER] < support.noise:

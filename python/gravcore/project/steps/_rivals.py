@@ -15,7 +15,13 @@ from gravcore.project.steps._mesh import Modelling
 _KNOWLEDGE = "reference", "layer", "polygons", "fixed", "weights", "bounds"
 _CLOSEST, _LOOSER = 0.6, 0.25  # the least chi-square per datum, and the most over 1
 _INSIDE = 30.0  # how much more readily a block of a body changes than one outside
+_TIGHT = 0.7  # of the scatter
 _ANY_FIT = 1e30  # a target that the start meets
+_TARGETS = {
+    0: "that is a fit to the noise",
+    -1: "a smooth model takes up some of the noise, and the likeliest one leaves that much",
+    1: "noise alone may scatter that much, so a closer fit would add nothing true to the bodies",
+}
 
 
 def is_left_to_the_data(task: Modelling) -> bool:
@@ -25,9 +31,20 @@ def is_left_to_the_data(task: Modelling) -> bool:
     return whole and settings.method == "occam" and not settings.changed(*_KNOWLEDGE)
 
 
+def is_empty(task: Modelling, errors: Any) -> bool:
+    """Whether the data support no model, and no setting insists on one."""
+    support, insisting = task[p.SUPPORT], task.settings.changed("norm", "target", "trade_off")
+    if support.anything:
+        return False
+    if insisting or np.median(errors) < _TIGHT * support.noise * ("uncertainty" in task.settings):
+        task.finding("The settings ask for a model all the same. It may show only noise.")
+        return False
+    return True
+
+
 def empty_model(invert: Callable[..., Any]) -> Any:
     """The regional field alone."""
-    return invert(norm="smooth", trade_off="target", target=_ANY_FIT, robust=False)
+    return invert(norm="smooth", trade_off="target", target=_ANY_FIT)
 
 
 def rival_models(
@@ -43,11 +60,12 @@ def rival_models(
         options["compact"] = _from_boxes(support, mesh)
     elif chosen == "compact":
         options["compact"] = {"norm": "compact"}
-    if not task.settings.changed("target"):
-        if not support.averaged and task.settings.points == "stations":
-            options["smooth"]["target"] = round(max(support.smooth_chi2, _CLOSEST), 2)
-        if "reference" in options.get("compact", ()):  # noise alone may scatter that much more
-            options["compact"]["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
+    if not support.averaged and task.settings.points == "stations":
+        options["smooth"]["target"] = round(max(support.smooth_chi2, _CLOSEST), 2)
+    if "reference" in options.get("compact", ()):
+        options["compact"]["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
+    usual = options[str(chosen)].get("target", 1.0)
+    options[str(chosen)]["target"] = task.choose("target", usual, _TARGETS[int(np.sign(usual - 1))])
     for norm, changes in options.items():
         with warnings.catch_warnings():
             if norm != chosen:
@@ -68,15 +86,17 @@ def _from_boxes(support: Support, mesh: BlockMesh) -> dict[str, Any]:
 
 def why(support: Support) -> str:
     """The reason for the norm that the data prefer."""
-    gain, share = f"{abs(support.body_gain):.0f}", f"{support.share:.0%} of the anomaly"
+    gain, share = f"{abs(support.body_gain):.0f}", f"{support.share:.0%} of what exceeds the noise"
     if support.remanence:
         return "the bodies that fit are remanent, which blocks of susceptibility cannot be"
+    if support.compact and support.body_gain < 1:
+        return "a few bodies explain the data as well as smooth ground does, and more simply"
     if support.compact:
         return f"a few bodies explain {share}, and beat smooth ground by {gain} in log evidence"
     if support.bodies:
         return f"bodies explain {share}, under the {MOST_OF_IT:.0%} that it takes"
     if not support.signs.size:
-        return "no box was fitted that three or more stations see"
-    if support.body_gain > 0:
+        return "no box was fitted"
+    if support.body_gain > -1:
         return f"bodies gain under {CLEAR:g} in log evidence on smooth ground, which is no finding"
     return f"smooth ground beats the best bodies by {gain} in log evidence"

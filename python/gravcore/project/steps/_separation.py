@@ -4,28 +4,22 @@ import warnings
 from contextlib import suppress
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gravcore.base._errors import DataWarning, InputError, warn
-from gravcore.geo._grids import lattice
-from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
 from gravcore.maps.filters._continuation import height_and_reason
 from gravcore.maps.filters._input import as_field
 from gravcore.maps.filters._separation import SETTINGS, separate
-from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 from gravcore.plot._separations import plot_residuals
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._bodies import surface
-from gravcore.project.steps._ground import sound
-
-FITTED = "fitted"
+from gravcore.project.steps._fitted import FITTED, fitted_pair
 
 # For each method of `separate`: what the regional field is, and its name over a map.
 _METHODS = {
@@ -34,6 +28,7 @@ _METHODS = {
     "polynomial": ("a polynomial surface of degree {}", "Polynomial of degree {}"),
     "spectral": ("the part of the anomaly with wavenumbers below {}", "Cut at {}"),
 }
+_GUESS = "a guess, since the spectrum does not part deep from shallow sources"
 _COMPARED = "upward", "moving-average", "polynomial"
 _WINDOW = 0.4  # of the map, for a comparison where the spectrum suggests none
 _MOST_COMPARED = 300  # nodes along a side
@@ -70,7 +65,7 @@ def _work(task: Separating) -> None:
     )
     for other in (name for name in given if owners[name] != method and name != "robust"):
         warn(f'separation.{other} does not belong to the method "{method}", and is not used.')
-    fitted = _fitted(task)
+    fitted = fitted_pair(task)
     regional, residual = fitted if method == FITTED else _filtered(task, method)
     for grid in (regional, residual):
         title = f"{str(grid.name).title()} {signal.label}"
@@ -78,25 +73,6 @@ def _work(task: Separating) -> None:
         task.results(**{f"{grid.name}_range": [grid.min().item(), grid.max().item()]})
     task[p.RESIDUALS] = _side_by_side(task, fitted[1], residual)
     task.finding(f"The residual is {span(residual, signal.units)}.")
-
-
-def _fitted(task: Separating) -> Pair:
-    """Less the polynomial that was fitted with the bodies, and what the hills left."""
-    grid, support = task[p.ANOMALY], task[p.SUPPORT]
-    nodes = lattice(grid)
-    residual = nodes.values - support.regional(nodes.east, nodes.north[:, None])
-    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise:
-        data = StationData.of(sound(task), task[p.SIGNAL].column, "", None)
-        left = data.values - task[p.HILLS] - support.regional(*data.coordinates[:2])
-        row, column = np.nonzero(np.isfinite(residual))
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the map gave them
-            sources = EquivalentSources(robust=False).fit(data.coordinates, left)
-            # A map that ignores the heights states their mean, where sources may already lie.
-            height = max(grid.attrs["upward"], sources.points_[2].max() + sources.depth_ / 3)
-            residual[row, column] = sources.predict((nodes.east[column], nodes.north[row], height))
-    labels = {"separation": FITTED, "degree": support.polynomial.degree}
-    regional = nodes.like(nodes.values - residual, "regional", **labels)
-    return regional, nodes.like(residual, "residual", **labels)
 
 
 def _filtered(task: Separating, method: str) -> Pair:
@@ -118,9 +94,9 @@ def _usual(task: Separating, method: str, grid: xr.DataArray) -> tuple[Any, str]
         return 1, "a plane is the simplest trend"
     name, reason = SETTINGS[method], "the spectrum's two lines cross there"
     if p.SPECTRUM not in task:
-        return None, reason
+        return None, _GUESS
     if not task[p.CUTOFF_IS_SOUND]:
-        reason = "a guess, since the spectrum does not part deep from shallow sources"
+        reason = _GUESS
         warn(f"The spectrum has no clear bend, so separation.{name} is a guess. Set it.")
     return float(f"{getattr(task[p.SPECTRUM], name):.3g}"), reason
 
@@ -154,10 +130,10 @@ def _words(grid: xr.DataArray, which: int) -> str:
 
 def _present(view: View[SeparationSettings]) -> None:
     residuals, units = view[p.RESIDUALS], view[p.SIGNAL].units
-    hills = p.HILLS in view and view[p.REGIONAL].attrs["separation"] == FITTED
+    further = view[p.REGIONAL].attrs.get("also", "")
     view.text(
         f"The regional field is {_words(view[p.REGIONAL], 0)}"
-        f"{', plus what the corrections left of the hills, where that exceeds the noise' * hills}. "
+        f"{', plus ' * bool(further)}{further}. "
         "The residual is the anomaly less the regional."
     )
     for name in ("regional", "residual"):
