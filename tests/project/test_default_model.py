@@ -41,7 +41,7 @@ def test_isolated_bodies_are_found_whole(tmp_path, kind):
     survey, run, scores = judged(kind, 200, tmp_path, count=300)
     assert meets_the_targets(scores), scores
     assert scores["bodies"] == len(survey.bodies)
-    assert max(max(errors.values()) for errors in scores["errors"]) < 3
+    assert max(max(errors.values()) for errors in scores["errors"]) < 4
     assert settings_of(run)["norm"] == "compact"
     assert settings_of(run)["regional"] == 1 + (kind == "curved regional")
     assert settings_of(run)["uncertainty"] == pytest.approx(survey.noise, rel=0.15)

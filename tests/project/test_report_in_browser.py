@@ -141,7 +141,8 @@ def read(browser, x, y):
 
 def test_the_report_stands_alone_and_fits_a_phone(browser, demo, tmp_path):
     browser.open(shutil.copyfile(demo / "report.html", tmp_path / "report.html"))
-    assert browser.js("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 12
+    figures = len(list(demo.glob("figures/*.png")))
+    assert browser.js("[...document.images].map(i => i.naturalWidth > 500)") == [True] * figures
     assert browser.js(
         "[...document.querySelectorAll('nav a')].every(a => document.querySelector(a.hash))"
     )

@@ -14,6 +14,7 @@ from gravcore.maps.gridding._direct_fit import Model, System
 _POINTS_AT_ONCE = 1024
 _SHARES, _RING = (16, 128, 1024), 100
 _SAMPLED = 32  # neighbourhoods that set the scale
+_RIM, _FEWEST_ON_RIM = 0.4, 20  # a share of the sites, and a number
 _SPANNED = 0.02  # the least singular value of a regional's terms, over the largest
 
 
@@ -47,8 +48,15 @@ def standard_error(sites: Sites, model: Model, points: FloatArray, whole: bool) 
 
 
 def quadratic_through(sites: Sites) -> Callable[[FloatArray], FloatArray]:
-    """The sites' regional field, less its mean, as a function of points."""
-    centre, size = sites.positions[:, :2].mean(axis=0), sites.positions[:, :2].std(axis=0).max()
+    """The regional field, less a level, as a function of points.
+
+    It is fitted to the survey's rim, since a body in the middle would pass for a curve.
+    """
+    places = sites.positions[:, :2]
+    centre, spans = places.mean(axis=0), places.std(axis=0)
+    size = spans.max()
+    away = (np.abs(places - centre) / np.maximum(spans, _SPANNED * size)).max(axis=1)
+    sites = sites[np.argsort(-away)[: max(int(_RIM * away.size), _FEWEST_ON_RIM)]]
 
     def terms(points: FloatArray) -> FloatArray:
         x, y = (points[:, :2] - centre).T / size

@@ -29,7 +29,7 @@ def judge(
     seen, rule = (
         _appraised(task, smooth, running)
         if task.settings.appraise
-        else _felt(result, mesh, running)
+        else _felt(result, mesh, running, 2 if "regional" in task.settings else 1)
     )
     if result is not smooth and task[p.SUPPORT].bodies:  # they are seen as wholes
         strength = np.abs(np.nan_to_num(result.model.values))
@@ -39,13 +39,18 @@ def judge(
     task.results(seen=float(task[p.SEEN][result.mesh.active].mean()))
 
 
-def _felt(result: Any, mesh: BlockMesh, running: dict[str, Any]) -> tuple[BoolArray, str]:
-    """A rough rule that costs nothing, where an appraisal costs twenty inversions."""
+def _felt(
+    result: Any, mesh: BlockMesh, running: dict[str, Any], blocks: int
+) -> tuple[BoolArray, str]:
+    """A rough rule that costs nothing, where an appraisal costs twenty inversions.
+
+    The cube is `blocks` wide. At their true noise, stations hardly feel any single block.
+    """
     if (sensed := result._sensed) is None:  # the stages had no operator for this mesh
         setup, machine = result._setup._replace(mesh=mesh), dict(running)
         reporter = Reporter(machine.pop("callback"))
         _, sensed = sensed_prior(setup, posed_again(setup, Machine(**machine), reporter)[0])
-    width = 2 * float(min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min()))
+    width = blocks * float(min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min()))
     strongest = float(np.abs(result.model - getattr(result, "background", 0)).max())
     rule = (
         f"a cube {length(width)} wide there, with the model's strongest contrast, would change "
