@@ -102,6 +102,6 @@ def test_a_warning_is_given_for(table, tmp_path, kind, words):
     found = scored(kind, tmp_path)
     told, errors = found["said"].str.contains(words), pd.DataFrame(found["errors"].sum())
     detail = f"two errors cover the amount in {(errors['mass'] <= 2).sum()}"
-    detail += f"; ghost {tenths(found['ghost'])}"
+    detail += f"; ghost under 0.1 in {(found['ghost'] < 0.1).sum()}"
     table.row(kind.capitalize(), "a warning", f"{told.sum()} of {told.size}", told.all(), detail)
     assert not found["empty"].any()

@@ -59,6 +59,7 @@ def test_report_size(table, tmp_path, monkeypatch):
         values = np.random.default_rng(0).normal(0, 100, mesh.shape)
         task["mesh"], task["model"] = mesh, mesh.to_model(values, **task["model"].attrs)
         task["seen"] = values > -150
+        del task.made["rivals"]
 
     *steps, inversion = _run.STEPS
     monkeypatch.setattr(_run, "STEPS", (*steps, replace(inversion, work=work)))

@@ -72,6 +72,7 @@ MAPS: dict[str, Product[xr.DataArray]] = {key: key for key in (ANOMALY, REGIONAL
 # What the data support
 SUPPORT: Product[Support] = Product("support")
 HILLS: Product[FloatArray] = Product("hills")  # what the sound stations still hold of them
+HILL_DENSITY: Product[tuple[float, float]] = Product("hill_density")  # and its error
 BODIES: Product[pd.DataFrame] = Product("bodies")
 
 # The model

@@ -1,5 +1,8 @@
 """The density of the topography, as the survey itself suggests it."""
 
+import math
+from dataclasses import replace
+
 from gravcore.base._errors import InputError
 from gravcore.jobs._density import find_density
 from gravcore.jobs.settings._anomaly import DensitySettings
@@ -18,6 +21,10 @@ def _work(task: Task[DensitySettings]) -> None:
     except InputError as error:  # the maps do not depend on it
         task.note(f"There is no estimate. {error}")
         return
+    fitted, error = task.get(p.HILL_DENSITY) or (estimate.density, 0.0)
+    if abs(gap := estimate.density - fitted) > estimate.uncertainty:
+        estimate = replace(estimate, uncertainty=math.hypot(gap, error))
+        doubt = " Its error is widened to reach the density fitted with the geology." + doubt
     task[p.DENSITY_ESTIMATE] = estimate
     task.results(density=estimate.density, uncertainty=estimate.uncertainty)
     task.finding(

@@ -153,6 +153,7 @@ def tell_of_hills(
         )
     if used:
         task.results(hill_density=density)
+        task[p.HILL_DENSITY] = float(density), error
         task.finding(
             f"Fitted with the geology, the hills have {density:.0f} ± {error:.0f} kg/m³. {allowed}"
         )
