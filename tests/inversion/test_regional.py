@@ -21,7 +21,7 @@ def trend(block, degree):
         {"bounds": (0, 400)},
         {"norm": "compact"},
         {"uncertainty": None},
-        {"operator": "fast"},
+        {"operator": "fast", "device": "cpu"},
     ],
     ids=str,
 )

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import Coordinates, FloatArray, one_each, positions
@@ -171,8 +171,9 @@ def plot_trade_off(
         best = curve.iloc[np.argmin(np.abs(np.log(curve["trade_off"] / chosen)))]
         axes.plot(best["roughness"], best["chi2"], "o", color="C3", ms=8, label="Chosen")
     for axis in (axes.xaxis, axes.yaxis):
-        narrow = np.ptp(np.log10(axis.get_view_interval())) < 2.5
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=8))
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        by_decade = LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8)
+        axis.set_major_locator(MaxNLocator(4) if decades < 0.8 else by_decade)
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_locator(NullLocator())
     axes.set(xlabel="Roughness of the model", ylabel="Chi-square per datum")

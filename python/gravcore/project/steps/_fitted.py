@@ -42,7 +42,7 @@ def fitted_pair(task: Task[Any]) -> tuple[xr.DataArray, xr.DataArray]:
         residual[known] = _gridded(task, places, with_bodies=True)
         also.append("the error of the anomaly's map over the bodies, whose peaks it flattens")
     labels = {"separation": FITTED, "degree": support.polynomial.degree}
-    labels |= {"also": " and ".join(also)} if also else {}
+    labels |= {"regional_includes": " and ".join(also)} if also else {}
     regional = nodes.like(nodes.values - residual, "regional", **labels)
     return regional, nodes.like(residual, "residual", **labels)
 

@@ -115,11 +115,14 @@ def _model(view: View[InversionSection]) -> None:
 
 def _rivals(view: View[InversionSection], looks: dict[str, Any]) -> None:
     mesh, support, shown = view[p.MESH], view[p.SUPPORT], view.record.settings["norm"]
+    boxes = (
+        " The compact one starts from the fitted boxes, and smooth ground takes up what they leave."
+    )
     view.text(
         f"The figures above show the {shown} model. The data prefer the "
-        f"{'compact' if support.compact else 'smooth'} one: {why(support)}. A compact model is the "
-        "mean of the many sets of boxes that fit, so its edges fade where they disagree; smooth "
-        "ground takes up what they leave. inversion.norm chooses the one in model.nc."
+        f"{'compact' if support.compact else 'smooth'} one: {why(support)}."
+        + boxes * bool(support.signs.size and not support.remanence)
+        + " inversion.norm chooses the one in model.nc."
     )
     for norm, model in view[p.RIVALS].items():
         view.file(f"model-{norm}.nc", partial(write_model, mesh, model))

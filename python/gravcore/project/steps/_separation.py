@@ -130,7 +130,7 @@ def _words(grid: xr.DataArray, which: int) -> str:
 
 def _present(view: View[SeparationSettings]) -> None:
     residuals, units = view[p.RESIDUALS], view[p.SIGNAL].units
-    further = view[p.REGIONAL].attrs.get("also", "")
+    further = view[p.REGIONAL].attrs.get("regional_includes", "")
     view.text(
         f"The regional field is {_words(view[p.REGIONAL], 0)}"
         f"{', plus ' * bool(further)}{further}. "
