@@ -21,9 +21,9 @@ def _work(task: Task[DensitySettings]) -> None:
     except InputError as error:  # the maps do not depend on it
         task.note(f"There is no estimate. {error}")
         return
-    fitted, error = task.get(p.HILL_DENSITY) or (estimate.density, 0.0)
+    fitted, spread = task.get(p.HILL_DENSITY) or (estimate.density, 0.0)
     if abs(gap := estimate.density - fitted) > estimate.uncertainty:
-        estimate = replace(estimate, uncertainty=math.hypot(gap, error))
+        estimate = replace(estimate, uncertainty=math.hypot(gap, spread))
         doubt = " Its error is widened to reach the density fitted with the geology." + doubt
     task[p.DENSITY_ESTIMATE] = estimate
     task.results(density=estimate.density, uncertainty=estimate.uncertainty)
