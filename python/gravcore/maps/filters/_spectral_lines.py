@@ -1,5 +1,7 @@
 """Straight lines through ln(amplitude) against wavenumber."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
