@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -23,6 +22,7 @@ from gravcore.maps.filters._continuation import (
     upward_continuation,
 )
 from gravcore.maps.filters._euler import euler_deconvolution
+from gravcore.maps.filters._resolution import stated
 from gravcore.maps.filters._separation import SETTINGS, separate
 from gravcore.maps.filters._spectrum import SpectralDepths, named_lines, spectral_depths
 
@@ -140,10 +140,9 @@ def _describe_spectrum(fit: SpectralDepths, grid: xr.DataArray) -> list[str]:
 
 def plane_of(grid: xr.DataArray) -> str:
     """The level that spectral depths count from."""
-    height = grid.attrs.get("upward")
-    if not isinstance(height, Real):
+    if (height := stated(grid, "upward")) is None:
         return "the level of the data"
-    return f"the map's plane at {length(float(height))}"
+    return f"the map's plane at {length(height)}"
 
 
 def without_depth(fit: SpectralDepths, grid: xr.DataArray) -> str:

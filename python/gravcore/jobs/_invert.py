@@ -43,7 +43,9 @@ class Measured:
 def check_method(job: Inverting, fields: list[str]) -> None:
     """Refuse, before any work, what the method has no use for."""
     method = choice(job.spell("method"), job.settings.method, ("occam", "svd", "staged"))
-    unused = _LINEAR[job.settings.norm == "smooth" :] if method == "staged" else _STAGED
+    unused = list(_LINEAR if method == "staged" else _STAGED)
+    if "norm" in unused and job.settings.norm == "smooth":  # the stages are smooth too
+        unused.remove("norm")
     job.refuse(f'The method "{method}"', *unused)
     if method == "staged" and fields != ["g_z"]:
         raise InputError(f'{job.spell("method")} is "staged", which is for gravity only: g_z.')
@@ -136,6 +138,5 @@ def describe_model(
     background = job.settings.background if gravity and not staged else None
     layers = gravcore.layer_table(result.mesh, model, background or None)
     # A layer's mean is whatever the start made it, and its extremes follow the smoothing.
-    return model, layers if staged or job.settings.changed("reference", "layer") else layers.assign(
-        rocks=""
-    )
+    named = staged or job.settings.changed("reference", "layer")
+    return model, layers if named else layers.assign(rocks="")

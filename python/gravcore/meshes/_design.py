@@ -94,14 +94,12 @@ def design_mesh(
     stations, _ = positions(coordinates)
     if stations[0].size == 0:
         raise InputError("There are no stations to design a mesh for.")
-    width, spacing = _extent(stations)
+    width, spacing = survey_extent(stations)
     steps, padding = _grid_steps(stations), whole("padding", padding)
     if block_size is None and width == 0:
         raise InputError("The stations all lie at one place. Give a block_size and a depth.")
     size = positive("block_size", _rounded(spacing / 2) if block_size is None else block_size)
-    depth = positive(
-        "depth", min(_DEPTH_SHARE * width, _DEEPEST) or size if depth is None else depth
-    )
+    depth = positive("depth", depth_seen(width) or size if depth is None else depth)
     usual = min(max(_BLOCKS_PER_STATION * stations[0].size, _FEWEST_BLOCKS), _MOST_BLOCKS)
     most = usual if max_blocks is None else whole("max_blocks", max_blocks, least=1)
     count = None if layers is None else whole("layers", layers, least=1)
@@ -132,7 +130,7 @@ def box_mesh(
         raise InputError(
             "The stations lie along one axis, so no box spans them. Give a block size."
         )
-    usual = min(_DEPTH_SHARE * _extent((east, north, up))[0], _DEEPEST)
+    usual = depth_seen(survey_extent((east, north, up))[0])
     top, depth = min(math.inf if top is None else top, up.min()), positive("depth", depth or usual)
     spans = (east.min(), east.max()), (north.min(), north.max()), (top - depth, top)
     return BlockMesh(*(np.linspace(a, b, n + 1) for (a, b), n in zip(spans, counts, strict=True)))
@@ -153,7 +151,12 @@ def describe_mesh(mesh: BlockMesh) -> str:
     )
 
 
-def _extent(stations: Points) -> tuple[float, float]:
+def depth_seen(width: float) -> float:
+    """How far down a survey of this width sees."""
+    return min(_DEPTH_SHARE * width, _DEEPEST)
+
+
+def survey_extent(stations: Points) -> tuple[float, float]:
     """The survey's width, and the spacing that its stations would have if evenly spread."""
     short, long = sorted(float(np.ptp(axis)) for axis in stations[:2])
     count = stations[0].size

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from gravcore.forward._gravity_kernels import GravityField
+from gravcore.forward._magnetic_kernels import MagneticField, mesh_field
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -16,6 +19,10 @@ class Signal:
     units: str = "mGal"
     field: str = "g_z"
     inducing_field: tuple[float, float, float] | None = None
+
+    @property
+    def kernel(self) -> GravityField | MagneticField:
+        return mesh_field(self.field, self.inducing_field)
 
     @property
     def title(self) -> str:

@@ -75,7 +75,7 @@ class Background:
 
 def _linear_columns(sample: Sample, degree: int) -> tuple[FloatArray, FloatArray]:
     """The effects and the polynomial's terms, each at its prior deviation; and those factors."""
-    terms = sample.mixer @ sample.polynomial(degree).terms(*sample.stations[:2])
+    terms = sample.terms(degree)
     scale = sample.spread * np.where(np.arange(terms.shape[1]) < 3, _PLANE, _CURVED)
     factors = np.append(np.ones(sample.effects.shape[1]), scale)
     return np.hstack([sample.effects, terms * scale]), factors

@@ -1,5 +1,6 @@
 """A tilted box of one contrast, or a bowl within it: its field, and the blocks that it fills."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -140,6 +141,11 @@ def _turned(angles: FloatArray) -> FloatArray:
             [-sb, cb * sa, cb * ca],
         ]
     )
+
+
+def field_of(boxes: Sequence[Box], stations: FloatArray, kernel: Field) -> FloatArray:
+    """The boxes' summed field at stations (3, n)."""
+    return sum((box.field(stations, kernel) for box in boxes), np.zeros(stations.shape[1]))
 
 
 def filled(mesh: BlockMesh, boxes: list[Box]) -> FloatArray:

@@ -25,7 +25,7 @@ CLEAR = 5.0  # a gain in log evidence: odds of 150 to 1
 MOST_OF_IT = 0.6  # of the anomaly's variance
 FEW, _BEYOND_ERRORS = 30, 2.0  # stations; times their uncertainty
 _MOST_REMANENT = 3  # boxes
-_TIE = 4.0
+_TIE = 4.0  # in log evidence
 _TURNED = 25.0  # degrees from the Earth's field
 _ALIKE = 7.0  # standard errors in the correlation of neighbouring stations
 
@@ -97,7 +97,7 @@ def find_support(
     uncertainty: FloatArray | None = None,
     effects: list[Effect] = [],  # noqa: B006
     degree: int | None = None,
-    most: int = 6,
+    most: int,
 ) -> tuple[Support, Sample]:
     """`ground` is its height under each station. `degree` is that of the regional field."""
     # Repeats at one place share most of their error, and would make the noise seem small.
@@ -203,7 +203,7 @@ def _contest(sample: Sample, backgrounds: Backgrounds, most: int) -> _Contest:
     )
     if not (isinstance(sample.kernel, MagneticField) and induced.anything):
         return induced
-    free = Search(Fitter(sample, remanent=True), backgrounds, remanent=True)
+    free = Search(Fitter(sample, remanent=True), backgrounds)
     turned = max(free.run(min(most, _MOST_REMANENT)), key=by_evidence)
     leads = turned.evidence > max(plain.evidence, induced.boxed.evidence) + CLEAR
     return (
@@ -227,7 +227,7 @@ def _remanence(found: Explanation, search: Search) -> tuple[float, float] | None
 def _share(boxes: list[Box], explanation: Explanation, fitter: Fitter) -> float:
     """Of the variance that is neither noise nor regional, the part that `boxes` explain."""
     sample, background = fitter.sample, explanation.background
-    terms = sample.mixer @ sample.polynomial(background.degree).terms(*sample.stations[:2])
+    terms = sample.terms(background.degree)
     basis, ours = orthonormal(np.hstack([terms, sample.effects])), fitter.field(boxes)
     whole, rest = (np.var(x - basis @ (basis.T @ x)) for x in (sample.data, sample.data - ours))
     return float(

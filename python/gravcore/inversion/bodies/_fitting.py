@@ -9,15 +9,15 @@ from scipy.optimize import least_squares
 from gravcore.base._checks import FloatArray
 from gravcore.forward._magnetic_kernels import MagneticField
 from gravcore.inversion.bodies._background import Background
-from gravcore.inversion.bodies._box import AMOUNT, ANGLES, CENTRE, DIRECTION, SIZES, Box
+from gravcore.inversion.bodies._box import AMOUNT, ANGLES, CENTRE, DIRECTION, SIZES, Box, field_of
 from gravcore.inversion.bodies._sample import Sample
+from gravcore.meshes._design import depth_seen
 
 # The usual contrast, in kg/m³ or SI, and the deviation of its logarithm.
 _DENSITY, _SUSCEPTIBILITY = (450.0, 0.75), (0.04, 1.5)
-# In widths of the survey: how far down, and how far beyond the stations, a box may reach.
-_DEEPEST, _BEYOND = 0.35, 2.0
-_SMALL, _CRUST = 800.0, 60e3  # m
-_WALL = 0.05  # of that depth: passing a limit by this much counts as one standard deviation
+_BEYOND = 2.0  # how many widths of the survey a box may reach beyond the stations
+_SMALL = 800.0  # m
+_WALL = 0.05  # of the depth seen: passing a limit by this much counts as one standard deviation
 _TOP, _STEP = 2, 1e-5
 
 
@@ -32,10 +32,11 @@ class Fitter:
     """The prior of a box is normal: `_prior` @ values − `_expected` has unit deviations."""
 
     def __init__(self, sample: Sample, remanent: bool = False) -> None:
-        self.sample, width, size = sample, sample.width, 12 if remanent else 10
+        self.sample, self.remanent = sample, remanent
+        width, size = sample.width, 12 if remanent else 10
         low, high = sample.stations[:2].min(axis=1), sample.stations[:2].max(axis=1)
         self._low, self._high = low - _BEYOND * width, high + _BEYOND * width
-        self.deepest = min(_DEEPEST * width, _CRUST)
+        self.deepest = depth_seen(width)
         contrast, vagueness = usual_contrast(sample)
         rows, expected, deviations = np.eye(size), np.zeros(size), np.ones(size)
         expected[CENTRE] = *(low + high) / 2, sample.ground.mean() - self.deepest / 4
@@ -53,9 +54,7 @@ class Fitter:
         self._from_unit, self._deviations = np.linalg.inv(self._prior), deviations
 
     def field(self, boxes: Sequence[Box]) -> FloatArray:
-        sample = self.sample
-        fields = (box.field(sample.stations, sample.kernel) for box in boxes)
-        return sample.mixer @ sum(fields, np.zeros(sample.ground.size))
+        return self.sample.mixer @ field_of(boxes, self.sample.stations, self.sample.kernel)
 
     def slopes(self, boxes: list[Box]) -> FloatArray:
         """The derivatives of the data by unit changes of the boxes' priors."""

@@ -11,6 +11,7 @@ from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.geo._cells import cell_labels
 from gravcore.geo._polynomial import Polynomial
 from gravcore.inversion.bodies._box import Box, Field
+from gravcore.meshes._design import survey_extent
 
 _MOST_STATIONS, _MOST_CELLS, _MOST_IN_CELL = 800, 600, 4
 _OVERHANG = 0.12  # widths
@@ -55,8 +56,7 @@ class Sample:
 
     @cached_property
     def width(self) -> float:
-        short, long = np.sort(np.ptp(self.stations[:2], axis=1))
-        return float(max(np.sqrt(short * long), long / 3))
+        return survey_extent(tuple(self.stations))[0]
 
     @cached_property
     def spacing(self) -> float:
@@ -69,6 +69,10 @@ class Sample:
 
     def polynomial(self, degree: int) -> Polynomial:
         return Polynomial.across(self.stations[0], self.stations[1], degree)
+
+    def terms(self, degree: int) -> FloatArray:
+        """That polynomial's, as data."""
+        return self.mixer @ self.polynomial(degree).terms(*self.stations[:2])
 
     def encloses(self, box: Box) -> bool:
         """Whether the box ends under the stations, or little beyond."""

@@ -42,10 +42,9 @@ def _cancel(boxes: list[Box]) -> bool:
 class Search:
     fitter: Fitter
     backgrounds: Backgrounds
-    remanent: bool = False
 
     def __post_init__(self) -> None:
-        self.sample = self.fitter.sample
+        self.sample, self.remanent = self.fitter.sample, self.fitter.remanent
         self._trials = [self._trial_points(depth) for depth in self._depths()]
 
     def explain(self, boxes: list[Box], smooth: bool = True) -> Explanation:
@@ -107,13 +106,13 @@ class Search:
         cover = ground - box.centre[2] - box.core[2]
         if box.sign > 0 or cover > _BURIED * narrow or narrow < self.sample.spacing:
             return found
-        values, tries = box.values.copy(), [found]
+        values, tries = box.values.copy(), []
         values[SIZES] += np.log([1.2, 1.2, min(1.5, 0.4 * narrow / box.halves[2])])
         values[2], values[ANGLES][1:] = ground - np.exp(values[SIZES][2]), 0
         for shape in range(1, len(SHAPES)):
             bowl = self.fitter.fit([Box(values, box.sign, shape)], found.background, held=others)
             tries.append(self.explain([*others, *bowl]))
-        best = max(tries[1:], key=lambda one: one.evidence)
+        best = max(tries, key=lambda one: one.evidence)
         return max(found, self._polished(best), key=lambda one: one.evidence)
 
     def _witnesses(self, fields: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from gravcore.base._checks import FloatArray
 from gravcore.base._rocks import rocks_that_fit, rocks_with_susceptibility
-from gravcore.inversion.bodies._box import Box
+from gravcore.inversion.bodies._box import Box, field_of
 from gravcore.inversion.bodies._find import Support
 from gravcore.inversion.bodies._sample import Sample
 
@@ -111,7 +111,7 @@ def _row(
 
 
 def _peak(boxes: list[Box], sample: Sample) -> float:
-    field = np.sum([box.field(sample.stations, sample.kernel) for box in boxes], axis=0)
+    field = field_of(boxes, sample.stations, sample.kernel)
     return float(field[np.abs(field).argmax()])
 
 

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from gravcore.base._checks import FloatArray, IntArray
 from gravcore.compute._threads import in_turn
+from gravcore.geo._polynomial import Polynomial
 from gravcore.geo._sites import Sites, neighbourhoods
 from gravcore.maps.gridding._direct_fit import Model, System
 
@@ -57,14 +58,12 @@ def quadratic_through(sites: Sites) -> Callable[[FloatArray], FloatArray]:
     size = spans.max()
     away = (np.abs(places - centre) / np.maximum(spans, _SPANNED * size)).max(axis=1)
     sites = sites[np.argsort(-away)[: max(int(_RIM * away.size), _FEWEST_ON_RIM)]]
-
-    def terms(points: FloatArray) -> FloatArray:
-        x, y = (points[:, :2] - centre).T / size
-        return np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
-
+    quadratic = Polynomial(2, tuple(centre), size)
     values = sites.values - sites.values.mean()
-    coefficients = np.linalg.lstsq(terms(sites.positions), values, rcond=_SPANNED)[0]
-    return lambda points: terms(points) @ coefficients
+    coefficients = np.linalg.lstsq(
+        quadratic.terms(*sites.positions[:, :2].T), values, rcond=_SPANNED
+    )[0]
+    return lambda points: quadratic.terms(*points[:, :2].T) @ coefficients
 
 
 def _with_surroundings(sites: Sites) -> Callable[[IntArray], Sites]:

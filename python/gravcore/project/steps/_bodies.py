@@ -7,7 +7,6 @@ import pandas as pd
 
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._errors import warn
-from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.geo._grids import lattice
 from gravcore.geo._sampling import sample_grid
 from gravcore.inversion._problem import HIGHEST_REGIONAL
@@ -20,7 +19,8 @@ from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
-from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
+from gravcore.project.steps._checks import sound_data
+from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height
 from gravcore.project.steps._hills import hill_effects, revised, tell_of_hills
 
 SURFACES = ("a level", "a plane", "a quadratic surface", "a cubic surface")
@@ -52,7 +52,7 @@ def surface(degree: int) -> str:
 def _work(task: Task[BodySettings]) -> None:
     signal, settings = task[p.SIGNAL], task.settings
     if p.STATIONS in task:
-        data = StationData.of(sound(task), signal.column, signal.units, task[p.CRS])
+        data = sound_data(task)
     else:
         every = int(np.ceil(np.sqrt(int(task[p.ANOMALY].count()) / _MOST_NODES)))
         nodes = grid_nodes(task[p.ANOMALY][::every, ::every])
@@ -63,7 +63,7 @@ def _work(task: Task[BodySettings]) -> None:
         find_support,
         data.coordinates,
         data.values,
-        mesh_field(signal.field, signal.inducing_field),
+        signal.kernel,
         ground,
         uncertainty=stated_uncertainty(data.table),
         degree=settings.degree,

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from gravcore.base._errors import InputError, listing, suggestion
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._suspects import station_names, suspects
@@ -38,6 +40,16 @@ def mapped(task: Task[Any]) -> StationData:
     return StationData.of(
         task[p.STATIONS], task[p.SIGNAL].column, task[p.SIGNAL].units, task[p.CRS]
     )
+
+
+def sound(task: Task[Any]) -> pd.DataFrame:
+    """The stations that are not suspect."""
+    return task[p.STATIONS][~task[p.STATIONS]["suspect"]]
+
+
+def sound_data(task: Task[Any]) -> StationData:
+    """Those of `mapped` that are not suspect."""
+    return mapped(task)[~task[p.STATIONS]["suspect"].to_numpy(bool)]
 
 
 def _work(task: Task[CheckSettings]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gravcore.base._checks import FloatArray
-from gravcore.forward._magnetic_kernels import mesh_field
+from gravcore.inversion.bodies._box import Box, field_of
 from gravcore.jobs._station_data import PLACE
 from gravcore.jobs._words import count
 from gravcore.meshes._block_mesh import BlockMesh
@@ -27,16 +27,16 @@ def without_detail(
 
 def _of_small_bodies(task: Modelling, table: pd.DataFrame, mesh: BlockMesh) -> FloatArray | float:
     """The field of boxes that are narrower and shallower than one block."""
-    width, signal, support = np.diff(mesh.easting).min(), task[p.SIGNAL], task[p.SUPPORT]
-    stations, small = table[PLACE].to_numpy(float).T, []
-    for box in support.likeliest * support.bodies:
+    support, stations = task[p.SUPPORT], table[PLACE].to_numpy(float).T
+
+    def is_small(box: Box) -> bool:
         nearest = np.linalg.norm(stations - box.centre[:, None], axis=0).min()
-        small += [box] * bool(max(nearest, *box.core[:2]) < _SHALLOW * width)
-    if not small:
+        return bool(max(nearest, *box.core[:2]) < _SHALLOW * np.diff(mesh.easting).min())
+
+    if not (support.bodies and (small := list(filter(is_small, support.likeliest)))):
         return 0.0
     task.note("A body is smaller than the blocks, so the model fits its anomaly only roughly.")
-    kernel = mesh_field(signal.field, signal.inducing_field)
-    return np.sum([box.field(stations, kernel) for box in small], axis=0)
+    return field_of(small, stations, task[p.SIGNAL].kernel)
 
 
 def _uncrowded(

@@ -9,13 +9,12 @@ import xarray as xr
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._errors import DataWarning
 from gravcore.forward._kernel import subset
-from gravcore.forward._magnetic_kernels import mesh_field
-from gravcore.geo._grids import lattice
-from gravcore.jobs._station_data import StationData
+from gravcore.geo._grids import Lattice, lattice
+from gravcore.inversion.bodies._box import field_of
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 from gravcore.project import _products as p
 from gravcore.project._step import Task
-from gravcore.project.steps._ground import sound
+from gravcore.project.steps._checks import sound_data
 
 FITTED = "fitted"
 
@@ -29,28 +28,32 @@ def fitted_pair(task: Task[Any]) -> tuple[xr.DataArray, xr.DataArray]:
     The residual is gridded anew where the hills exceed the noise, or where the damping of the
     anomaly's map has flattened the bodies. Their own field then takes no part in the gridding.
     """
-    grid, support = task[p.ANOMALY], task[p.SUPPORT]
-    nodes = lattice(grid)
+    nodes, support = lattice(task[p.ANOMALY]), task[p.SUPPORT]
     residual = nodes.values - support.regional(nodes.east, nodes.north[:, None])
-    row, column = np.nonzero(known := np.isfinite(residual))
-    places = nodes.east[column], nodes.north[row], np.full(row.size, float(grid.attrs["upward"]))
-    also = []
-    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise:
-        residual[known] = _gridded(task, places, with_bodies=False)
-        also.append("what the corrections left of the hills")
-    if p.STATIONS in task and support.compact and _is_flattened(task, places, residual[known]):
-        residual[known] = _gridded(task, places, with_bodies=True)
-        also.append("the error of the anomaly's map over the bodies, whose peaks it flattens")
+    also = _regrid(task, nodes, residual) if p.STATIONS in task else []
     labels = {"separation": FITTED, "degree": support.polynomial.degree}
     labels |= {"regional_includes": " and ".join(also)} if also else {}
     regional = nodes.like(nodes.values - residual, "regional", **labels)
     return regional, nodes.like(residual, "residual", **labels)
 
 
+def _regrid(task: Task[Any], nodes: Lattice, residual: FloatArray) -> list[str]:
+    """Mend `residual` in place where that is needed, and say what the regional field gains."""
+    support, also = task[p.SUPPORT], []
+    row, column = np.nonzero(known := np.isfinite(residual))
+    height = float(task[p.ANOMALY].attrs["upward"])
+    places = nodes.east[column], nodes.north[row], np.full(row.size, height)
+    if p.HILLS in task and np.std(task[p.HILLS]) > support.noise:
+        residual[known] = _gridded(task, places, with_bodies=False)
+        also.append("what the corrections left of the hills")
+    if support.compact and _is_flattened(task, places, residual[known]):
+        residual[known] = _gridded(task, places, with_bodies=True)
+        also.append("the error of the anomaly's map over the bodies, whose peaks it flattens")
+    return also
+
+
 def _of_bodies(task: Task[Any], places: Points) -> FloatArray:
-    kernel = mesh_field(task[p.SIGNAL].field, task[p.SIGNAL].inducing_field)
-    boxes = task[p.SUPPORT].likeliest
-    return np.sum([box.field(np.array(places), kernel) for box in boxes], axis=0)
+    return field_of(task[p.SUPPORT].likeliest, np.array(places), task[p.SIGNAL].kernel)
 
 
 def _is_flattened(task: Task[Any], places: Points, residual: FloatArray) -> bool:
@@ -61,7 +64,7 @@ def _is_flattened(task: Task[Any], places: Points, residual: FloatArray) -> bool
 
 
 def _gridded(task: Task[Any], places: Points, with_bodies: bool) -> FloatArray:
-    data = StationData.of(sound(task), task[p.SIGNAL].column, "", None)
+    data = sound_data(task)
     left = data.values - task[p.SUPPORT].regional(*data.coordinates[:2])
     left -= task[p.HILLS] if p.HILLS in task else 0  # noqa: SIM401
     left -= _of_bodies(task, data.coordinates) if with_bodies else 0

@@ -22,7 +22,7 @@ from gravcore.plot._maps import plot_stations
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
-from gravcore.project.steps._checks import mapped
+from gravcore.project.steps._checks import mapped, sound
 
 _NARROWEST = 0.02  # width over length
 
@@ -55,8 +55,7 @@ def _work(task: Task[GridSection]) -> None:
     if p.STATIONS in task and task.settings.method == SMOOTH:
         found = f"{span(grid, signal.units)} on a map that is taken to lie at {height}"
     if p.STATIONS in task and p.FROM_GRID not in task:
-        sound = task[p.STATIONS][signal.column][~task[p.STATIONS]["suspect"]]
-        found = f"{span(sound, signal.units)} at the stations, and {found}"
+        found = f"{span(sound(task)[signal.column], signal.units)} at the stations, and {found}"
     task.finding(f"The {signal.label} is {found}.")
     task.results(shape=grid.shape, range=[grid.min().item(), grid.max().item()])
 

@@ -11,13 +11,9 @@ from gravcore.geo._grids import lattice
 from gravcore.geo._interpolation import reproject_grid
 from gravcore.project import _products as p
 from gravcore.project._step import Task
+from gravcore.project.steps._checks import sound
 
 _CLEARANCE = 150.0  # m, the height of a low survey flight
-
-
-def sound(task: Task[Any]) -> pd.DataFrame:
-    """The stations that are not suspect."""
-    return task[p.STATIONS][~task[p.STATIONS]["suspect"]]
 
 
 def dem_under(task: Task[Any], lowest: float, region: Any = None) -> xr.DataArray | None:

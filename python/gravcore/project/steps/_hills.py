@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gravcore.base._checks import FloatArray, Points
-from gravcore.base._constants import CRUST_DENSITY, SI_TO_MGAL, G
+from gravcore.base._constants import CRUST_DENSITY, SLAB
 from gravcore.base._errors import warn
 from gravcore.corrections._density import density_variables
 from gravcore.geo._crs import transform
@@ -24,7 +24,6 @@ from gravcore.project._signal import LABELS
 from gravcore.project._step import Task
 from gravcore.project.steps._ground import are_aloft
 
-_SLAB = 2 * np.pi * G * SI_TO_MGAL
 _BOUGUER_GRADIENT = 0.197  # mGal/m
 _DENSITY_SPREAD = 300.0  # kg/m³
 _EVIDENT = 2.0  # times the noise
@@ -49,7 +48,7 @@ def hill_effects(task: Task[Any], data: StationData, wanted: bool | None) -> dic
     if wanted is None and max(np.ptp(east), np.ptp(north)) > ISOSTATIC:
         task.note("The hills' density is not fitted: over so wide an area their roots mislead it.")
     elif wanted is not False:
-        pattern = density_variables(data.table)[:, 1] / 1000 if reduced else _SLAB * up
+        pattern = density_variables(data.table)[:, 1] / 1000 if reduced else SLAB * up
         effects["density"] = Effect(np.nan_to_num(pattern), 0.0, _DENSITY_SPREAD)
     return _patchy(effects, data.coordinates) if reduced and "near" in effects else effects
 
@@ -128,7 +127,7 @@ def _height_bias(found: dict[str, tuple[float, float]], support: Support) -> flo
 
     A height that is too great raises both the anomaly and the hill under it.
     """
-    return float(support.count * found["density"][1] ** 2 * _SLAB / _BOUGUER_GRADIENT)
+    return float(support.count * found["density"][1] ** 2 * SLAB / _BOUGUER_GRADIENT)
 
 
 def tell_of_hills(

@@ -26,7 +26,13 @@ from gravcore.project.steps._mesh import (
 )
 from gravcore.project.steps._model_report import present_model
 from gravcore.project.steps._noise import uncertainty
-from gravcore.project.steps._rivals import empty_model, is_empty, is_left_to_the_data, rival_models
+from gravcore.project.steps._rivals import (
+    choose_target,
+    empty_model,
+    is_empty,
+    is_left_to_the_data,
+    rival_models,
+)
 from gravcore.solvers._progress import Progress
 
 _MOST_DATA = 10_000
@@ -72,7 +78,7 @@ def _invert(task: Modelling) -> None:
         return solve([np.hypot(errors, detail)], checkpoint, **changes)
 
     if not is_left_to_the_data(task):
-        task.choose("target", 1.0, "that is a fit to the noise")
+        choose_target(task)
         result = smooth = invert(task.checkpoint())
     elif is_empty(task, errors):
         result = smooth = empty_model(invert)

@@ -23,9 +23,10 @@ from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._design import design_mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
+from gravcore.project.steps._checks import sound
 from gravcore.project.steps._fitted import FITTED
 from gravcore.project.steps._grid import station_stride
-from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height, sound
+from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height
 
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
@@ -60,11 +61,11 @@ Modelling = Task[InversionSection]
 
 def settle(task: Modelling) -> None:
     """Choose what is inverted, and where, for the rest of the step to find in its settings."""
-    given, fitted = task.settings, task[p.REGIONAL].attrs["separation"] == FITTED
+    given = task.settings
     data = "residual", "a separation method is given, so its regional field is left out"
     points = "grid", "the model then explains the maps as they are shown"
     as_given = p.STATIONS in task and p.MAGNETIC in task and p.MAGNETIC_REDUCTION not in task
-    if (fitted or "regional" in given) and given.data in (None, "anomaly"):
+    if _fits_regional(task) and given.data in (None, "anomaly"):
         data = "anomaly", "the regional field is fitted along, so no filter need take it off"
         if p.STATIONS in task and "every" not in given:
             points = "stations", "they were measured, and a map's nodes only interpolated"
@@ -82,12 +83,17 @@ def settle(task: Modelling) -> None:
         task.settings = task.settings.but(endless=True)
 
 
+def _fits_regional(task: Modelling) -> bool:
+    """Whether a regional field is fitted, and not left to a separation method."""
+    return "regional" in task.settings or task[p.REGIONAL].attrs["separation"] == FITTED
+
+
 def observations(task: Modelling, most: int) -> pd.DataFrame:
     """Position and `observed` value of each datum. Of many, about `most` are taken."""
     settings = task.settings
     if settings.points == "stations":
-        fitted = "regional" in settings or task[p.REGIONAL].attrs["separation"] == FITTED
-        return _thinned(task, _at_stations(task), most) if fitted else _at_stations(task)
+        table = _at_stations(task)
+        return _thinned(task, table, most) if _fits_regional(task) else table
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
     every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))

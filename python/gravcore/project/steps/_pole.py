@@ -19,7 +19,7 @@ from gravcore.plot._filters import plot_heights
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
-from gravcore.project.steps._checks import mapped
+from gravcore.project.steps._checks import sound_data
 
 
 class PoleSettings(Settings):
@@ -86,7 +86,7 @@ def _by_dipoles(
 ) -> xr.DataArray:
     if p.STATIONS not in task:
         raise InputError('pole.method is "dipoles", which needs stations, but the input is a grid.')
-    data = mapped(task)[~task[p.STATIONS]["suspect"].to_numpy(bool)]
+    data = sound_data(task)
     sources.fit(data.coordinates, data.values)
     task.note(
         f"The dipoles lie {length(sources.depth_)} deep, with a damping of {sources.damping_:g}."

@@ -24,6 +24,10 @@ _TARGETS = {
 }
 
 
+def choose_target(task: Modelling, usual: float = 1.0) -> float:
+    return task.choose("target", usual, _TARGETS[int(np.sign(usual - 1))])
+
+
 def is_left_to_the_data(task: Modelling) -> bool:
     """Whether nothing is known of the model, and no method is asked for."""
     settings = task.settings
@@ -65,7 +69,7 @@ def rival_models(
     if "reference" in options.get("compact", ()):
         options["compact"]["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
     usual = options[str(chosen)].get("target", 1.0)
-    options[str(chosen)]["target"] = task.choose("target", usual, _TARGETS[int(np.sign(usual - 1))])
+    options[str(chosen)]["target"] = choose_target(task, usual)
     for norm, changes in options.items():
         with warnings.catch_warnings():
             if norm != chosen:
