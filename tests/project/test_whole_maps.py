@@ -113,3 +113,25 @@ def test_two_stated_errors_cover_the_truth(quick, tmp_path, kind, seed):
     quick(file, "run", settings | {"grid.uncertainty": True})
     anomaly, error = (gravcore.read_grid(f"run/{name}.nc") for name in ("anomaly", "uncertainty"))
     assert grid_coverage(survey, anomaly, error) >= 0.8 > grid_coverage(survey, anomaly, error / 3)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_error_that_follows_the_heights_does_not_shift_the_map(grid, seed):
+    """Hills of 200 m were reduced with 400 kg/m³ too much."""
+    random = np.random.default_rng(seed)
+    east, north = random.uniform(0, 5000, (2, 300))
+    up = 200 * np.exp(-((east - 1500) ** 2 + (north - 1500) ** 2) / 1000**2)
+    up += 150 * np.exp(-((east - 3700) ** 2 + (north - 3200) ** 2) / 800**2)
+    values = -0.041936 * 0.4 * up + random.normal(0, 0.03, 300)
+    made, choices = grid(saved(east, north, values, up))
+    assert abs(float(made.mean()) - values.mean()) < values.std()
+    assert made.min() > 1.5 * values.min() and "stations' level" in choices["depth"][1]
+
+
+def test_clear_lake_lies_within_the_range_of_its_stations(shared, quick):
+    run = quick(shared / "surveys" / "clear-lake-usgs-gravity.csv", "run")
+    stations = run.stations["bouguer_anomaly"]
+    assert stations.min() < run.anomaly.min() and run.anomaly.max() < stations.max()
+    places = {name: xr.DataArray(run.stations[name].to_numpy()) for name in ("easting", "northing")}
+    above = run.anomaly.sel(places, method="nearest")
+    assert float(above.mean()) == pytest.approx(stations.mean(), abs=stations.std() / 2)

@@ -40,6 +40,7 @@ _TUNED = {
     "usual": "it lies within {:g} to {:g} station spacings, and predicts {{who}} not clearly "
     "worse than the best".format(*DAMPNEY_RANGE),
     "quick": "it predicts {who} nearly as well as shallower sources, which take longer to fit",
+    "level": "deeper sources predict {who} better, but shift the map off the stations' level",
     "only": "it keeps the plane of sources one station spacing under the lowest station",
 }
 _EXTREMES = {

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -44,6 +45,7 @@ METHODS = ("auto", "dampney")
 # Stations up to which factorising is about as quick as iterating. Damped mirror images take few
 # iterations.
 _MOST_DENSE, _MOST_DENSE_IF_EASY = 7000, 4000
+_MOST_DRIFT, _DRIFT_PROBES = 0.3, 200  # standard deviations of the data; sites
 
 
 class EquivalentSources:
@@ -215,9 +217,9 @@ class EquivalentSources:
     def _fit(self, stations: Sites, spacing: Spacing, budget: Budget, zeros: Sites) -> Fit:
         """One layer for an even survey. In a mixed one, a second takes what the dense part adds."""
         if not (dense := spacing.dense).any() or self.method == "dampney":
-            return self._fit_layer(stations, spacing, budget, zeros)
+            return self._level_layer(stations, spacing, budget, zeros)
         few = thinned(stations, spacing)
-        broad = self._fit_layer(stations[few], spacing, budget, zeros)
+        broad = self._level_layer(stations[few], spacing, budget, zeros)
         rest, finer = stations[dense], copy(self)
         finer.depth = finer.damping = finer.trend = None
         rest = replace(rest, values=rest.values - broad.solution.evaluate(rest.positions))
@@ -230,6 +232,24 @@ class EquivalentSources:
         solution = replace(broad.solution, detail=detail.solution)
         whole = replace(broad, solution=solution, residuals=residuals, outliers=outliers)
         return replace(whole, stations=stations, detail=detail)
+
+    def _level_layer(self, stations: Sites, apart: Spacing, budget: Budget, zeros: Sites) -> Fit:
+        """A layer whose field keeps the stations' mean level on the way up, as real fields do.
+
+        Deep sources can imitate an error that follows the heights, such as missing terrain, by a
+        steep vertical gradient. That predicts the stations well, and ruins the map above them.
+        """
+        fit = self._fit_layer(stations, apart, budget, zeros)
+        if self.depth is not None or self.method != "auto" or self.trend is None:
+            return fit
+        shallower = copy(self)
+        while fit.drift > _MOST_DRIFT and (depth := fit.solution.model.layer.depth) > apart.broad:
+            shallower.depth = float(f"{depth / 2:.3g}")
+            again = shallower._fit_layer(stations, apart, budget, zeros)
+            if again.drift >= fit.drift:
+                break
+            fit = replace(again, rules=again.rules | {"depth": "level"})
+        return fit
 
     def _fit_layer(self, stations: Sites, apart: Spacing, budget: Budget, zeros: Sites) -> Fit:
         spacing = apart.broad
@@ -487,6 +507,15 @@ class Fit:
     @property
     def kept(self) -> Sites:
         return self.stations[~self.outliers]
+
+    @cached_property
+    def drift(self) -> float:
+        """The field's mean change from the sites up to the highest, over their deviation."""
+        sites = self.solution.sites
+        some = sites.positions[:: -(-len(sites) // _DRIFT_PROBES)]
+        lifted = np.column_stack([some[:, :2], np.full(len(some), sites.positions[:, 2].max())])
+        change = self.solution.evaluate(lifted) - self.solution.evaluate(some)
+        return float(abs(change.mean()) / (sites.values.std() or np.inf))
 
 
 def record_of(sources: EquivalentSources) -> Fit:
