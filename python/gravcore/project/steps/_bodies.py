@@ -160,7 +160,7 @@ def _present(view: View[BodySettings]) -> None:
         view.text(view.record.findings[-1] if view.record.findings else "No body was sought.")
         return
     view.text(
-        f"Boxes raise the log evidence by {support.body_gain:.0f}. Each ± is "
+        f"Against no boxes, the log evidence is {round(support.body_gain):+d}. Each ± is "
         "one standard deviation, from fits to data that were shaken by their noise. It holds for "
         "bodies of one contrast: no field tells such a body from a tapering layer above it. Sizes "
         "and contrasts also rest on what is usual for rocks. The table is in bodies.csv."
