@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
+import release
 
 import gravcore
 
@@ -73,18 +74,27 @@ def timed():
 def isolated(device_prelude):
     """Run a program in `bench/` in a new process: its dict `result`, plus "peak" in bytes."""
 
-    def run(program, env=None):
-        done = subprocess.run(
-            [sys.executable, "-c", device_prelude() + textwrap.dedent(program) + _REPORT_PEAK],
-            capture_output=True,
-            text=True,
-            cwd=Path(__file__).parent,
-            env=env,
-        )
-        assert done.returncode == 0, done.stderr
-        return json.loads(done.stdout.splitlines()[-1])
+    return lambda program, env=None: _run(device_prelude(), program, env)
 
-    return run
+
+@pytest.fixture(scope="session")
+def released():
+    """The same as `isolated`, with the release as `gravcore`."""
+    if not release.install():
+        pytest.skip(f"the history does not reach back to the release, {release.COMMIT}")
+    return lambda program, env=None: _run(release.PRELUDE, program, env)
+
+
+def _run(prelude, program, env):
+    done = subprocess.run(
+        [sys.executable, "-c", prelude + textwrap.dedent(program) + _REPORT_PEAK],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parent,
+        env=env,
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 @pytest.fixture(scope="session")
