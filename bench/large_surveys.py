@@ -1,5 +1,7 @@
 """Synthetic surveys for the large inversions. Their data are direct sums over a few prisms."""
 
+from itertools import pairwise
+
 import numpy as np
 
 import gravcore
@@ -27,24 +29,44 @@ def on_hills(stations, columns, layers):
     return (east, north, hills(east, north) + 2), mesh
 
 
-def gridded(side, layers):
-    """A level grid with a station over each column."""
+def gridded(side, layers, gaps=0.0):
+    """A level grid with a station over each column. Half of the `gaps` are lakes, half strewn."""
     edges = CELL * np.arange(side + 1)
     east, north = np.meshgrid(*[edges[1:] - CELL / 2] * 2)
     mesh = gravcore.BlockMesh(edges, edges, np.linspace(-2000, 0, layers + 1))
-    return (east.ravel(), north.ravel(), np.full(east.size, 50.0)), mesh
+    relief = hills(east, north)
+    kept = relief >= np.quantile(relief, gaps / 2)
+    kept &= np.random.default_rng(3).random(kept.shape) >= gaps / (2 - gaps)
+    return (east[kept], north[kept], np.full(kept.sum(), 50.0)), mesh
 
 
-def observed(stations, mesh):
-    """The g_z of a buried body for every 12 km², with noise of 2% of its spread; and that noise."""
+def observed(stations, mesh, contrasts=(-250, 300), **field):
+    """Data, and their uncertainty of 1 to 4% of their spread.
+
+    There is a buried body for every 12 km², also across the edges, and one under a corner. A layer
+    that grows denser to the east adds a slope. `field` may hold the `field` and `inducing_field`.
+    """
     rng, width = np.random.default_rng(2), mesh.easting[-1]
     count = max(round((width / 3500) ** 2), 3)
-    east, north = rng.uniform(0.1 * width, 0.9 * width, (2, count))
+    east, north = rng.uniform(0, width, (2, count))
+    east[0], north[0] = 0, width
     half, top = rng.uniform(300, 900, count), rng.uniform(-1000, -500, count)
     bodies = np.column_stack([east - half, east + half, north - half, north + half, top - 800, top])
-    signal = gravcore.prism_gravity(stations, bodies, rng.choice([-250, 300], count))
-    noise = 0.02 * signal.std()
-    return signal + rng.normal(0, noise, signal.size), noise
+    cuts = np.linspace(0, width, 21)
+    strips = [[west, east, 0, width, -2000, -1800] for west, east in pairwise(cuts)]
+    prisms = np.vstack([bodies, strips])
+    prisms[:, :4] = prisms[:, :4].clip(0, width)
+    contrast = np.append(rng.choice(contrasts, count), np.linspace(0, 200, 20))
+    signal = direct(stations, prisms, contrast, **field)
+    noise = 0.02 * signal.std() * 2 ** rng.uniform(-1, 1, signal.size)
+    return signal + rng.normal(0, noise), noise
+
+
+def direct(stations, prisms, contrast, field="g_z", inducing_field=None):
+    if inducing_field is None:
+        return gravcore.prism_gravity(stations, prisms, contrast, field)
+    induced = gravcore.magnetization(contrast / 1e4, inducing_field)
+    return gravcore.prism_magnetic(stations, prisms, induced, field, inducing_field=inducing_field)
 
 
 def verify(fit, stations, data, noise):

@@ -30,6 +30,9 @@ def install():
             return False
         with tarfile.open(archive) as packed:
             packed.extractall(source, filter="data")
+        # SciPy 1.18 gave its operators an attribute of the same name.
+        clash = source / "python/gravcore/forward/_convolution.py"
+        clash.write_text(clash.read_text("utf-8").replace("_xp", "_arrays"), "utf-8")
         pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
         subprocess.run([*pip, "--target", SITE, source], check=True)
     return True
