@@ -78,6 +78,28 @@ def dense_products(
 ) -> None: ...
 def dense_column_squares(matrix: _Matrix, inverse_sigma: _Doubles, out: _Doubles, /) -> None: ...
 def sheet_matrix(stations: _Triple, prisms: _Doubles, scale: float, out: _Matrix, /) -> None: ...
+def sheet_covariance(
+    first: _Doubles,
+    second: _Doubles,
+    weights: _Doubles,
+    harmonics: _Doubles,
+    polynomials: _Doubles,
+    lower: bool,
+    out: _Doubles,
+    /,
+) -> None: ...
+def inverse_factor_rows(
+    matrix: _Doubles, values: NDArray[np.float32], scale: _Doubles, /
+) -> None: ...
+def block_normal_product(
+    starts: NDArray[np.int64],
+    members: NDArray[np.int32],
+    scale: _Doubles,
+    values: NDArray[np.float32],
+    x: _Doubles,
+    out: _Doubles,
+    /,
+) -> None: ...
 def bounded_smoothing(
     source: _Doubles,
     lower: _Doubles,

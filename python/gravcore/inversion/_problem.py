@@ -1,7 +1,6 @@
 """From checked input to the operator, misfit and prior that the solvers take."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +11,8 @@ from gravcore.base._errors import InputError
 from gravcore.compute._device import Array, device_budget, like, resolve_device, to_device, to_host
 from gravcore.geo._polynomial import Polynomial
 from gravcore.inversion._data_sets import DataSet, check_overlap
-from gravcore.inversion._gz_preconditioner import covariance_for
 from gravcore.inversion._result import Setup
+from gravcore.inversion._stand_in import Survey
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._design import design_for
 from gravcore.operators._operator import Sensitivity
@@ -81,10 +80,7 @@ def build_operators(
         options = machine._replace(memory=budget)._asdict()
         operators.append(kernel_sensitivity(data.stations, mesh, data.kernel, **options))
         budget = budget.reserve(operators[-1].memory)
-    resources = Resources(budget.room, reporter.tick)
-    if [data.kernel.name for data in setup.sets] == ["g_z"]:
-        resources.surrogate = partial(covariance_for, setup.sets[0].stations, mesh)
-    return operators, resources
+    return operators, Resources(budget.room, reporter.tick, Survey(setup.sets, mesh).stand_in)
 
 
 def joined(operators: list[Sensitivity]) -> Sensitivity:

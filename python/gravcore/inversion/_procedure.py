@@ -14,7 +14,7 @@ from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._progress import Reporter
 from gravcore.solvers._reweighting import COMPACT_ROUNDS, drop_outliers, focus
-from gravcore.solvers._solver import TOLERANCE, Resources, Solver
+from gravcore.solvers._solver import Resources, Solver
 from gravcore.solvers._svd import truncate
 from gravcore.solvers._target_search import ACCEPTED, reach_target
 
@@ -171,11 +171,10 @@ class Procedure:
         if not self._seeks_target:
             return _cool_to(solver, float(self._settings.trade_off), trade_off, watch)
         # Rounds before the last only shape the prior, and need not be exact.
-        slack, tolerance = (
-            (0.01, TOLERANCE) if number == last else (0.1 if number == 0 else 0.5, 0.15)
-        )
+        import os
+        rough = {"slack": 0.5 if number else 0.1, "tolerance": 0.15, "drift": float(os.environ.get("DR", 0.05)) * (number > 0)}
         return reach_target(
-            solver, target, start=trade_off, slack=slack, tolerance=tolerance, watch=watch
+            solver, target, start=trade_off, watch=watch, **(rough if number < last else {})
         )
 
 

@@ -1,6 +1,7 @@
-"""The exact operator for gridded data: each layer acts on each plane as a 2D convolution."""
+"""The operator for gridded data: each layer acts on each plane as a 2D convolution."""
 
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,19 +9,37 @@ from scipy.fft import next_fast_len
 
 from gravcore.base._checks import BoolArray, FloatArray, Points
 from gravcore.base._runtime import core
-from gravcore.compute._device import array_module, device_of, namespace, to_device, to_host
+from gravcore.compute._device import Array, array_module, device_of, namespace, to_device, to_host
 from gravcore.compute._fft import STRIP, fft_library, in_strips
 from gravcore.forward._kernel import Kernel, kernel_on, refuse_undefined
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._fft_lattice import StationPlanes
+from gravcore.operators._fft_layers import Skeleton, find_skeleton
 from gravcore.operators._operator import Cost, Sensitivity, also_from_host
 
 # Seconds a value of a padded layer: to build its spectrum, and for a product there and back.
 _BUILD, _TRANSFORM, _MULTIPLY = 25e-9, 10e-9, 2e-9
+# So few blocks take too little time to be worth any error.
+_FEW = 20_000
+
+
+class Savings(NamedTuple):
+    """What `rtol` allows: fewer layers to transform, and float32."""
+
+    skeleton: Skeleton
+    real: Any
+
+    @classmethod
+    def within(cls, rtol: float, mesh: BlockMesh, lattice: StationPlanes) -> "Savings":
+        if mesh.size <= _FEW:
+            return cls(Skeleton.whole(mesh.shape[0]), np.float64)
+        height = float(lattice.origins[:, 2].min())
+        skeleton = find_skeleton(mesh.upward, height, max(lattice.steps), rtol)
+        return cls(skeleton, np.float32 if rtol >= 1e-5 else np.float64)
 
 
 class FFTSensitivity(Sensitivity):
-    """Holds the spectra as (east wavenumber, plane, layer, north wavenumber)."""
+    """Holds the spectra as (east wavenumber, plane, kept layer, north wavenumber)."""
 
     method = "fft"
 
@@ -30,6 +49,7 @@ class FFTSensitivity(Sensitivity):
         mesh: BlockMesh,
         kernel: Kernel,
         lattice: StationPlanes,
+        savings: Savings,
         device: str = "cpu",
     ) -> None:
         super().__init__(lattice.nodes.size, mesh.size)
@@ -37,55 +57,89 @@ class FFTSensitivity(Sensitivity):
         self.device, self._nodes = device, to_device(lattice.nodes, device)
         self._air = None if mesh.topography is None else to_device(~mesh.active, device)
         self._padded = rows, columns = _padded(lattice, mesh)
-        xp = self._arrays
-        self._spectra = xp.empty((columns // 2 + 1, lattice.shape[0], mesh.shape[0], rows), complex)
-        for plane, layer in np.ndindex(self._spectra.shape[1:3]):
+        self._skeleton, self._real = savings
+        self._mix = to_device(self._skeleton.mix.astype(self._real), device)
+        xp, kept = self._arrays, self._skeleton.kept
+        shape = columns // 2 + 1, lattice.shape[0], kept.size, rows
+        self._spectra = xp.empty(shape, _complex(self._real))
+        for plane, at in np.ndindex(shape[1:3]):
+            layer = int(kept[at])
             response = self._response(kernel, plane, mesh.upward[layer : layer + 2])
             if kernel.has_singularities and (undefined := ~xp.isfinite(response)).any():
                 if (touching := self._touching(to_host(undefined), plane, layer)).any():
                     refuse_undefined(np.flatnonzero(touching), stations, kernel)
                 response[undefined] = 0
-            self._spectra[:, plane, layer] = self._spectrum(response)
+            self._spectrum(response, self._spectra[:, plane, at])
 
     @staticmethod
-    def cost(mesh: BlockMesh, lattice: StationPlanes) -> Cost:
-        rows, columns = _padded(lattice, mesh)
-        planes, layers, area = lattice.shape[0], mesh.shape[0], rows * columns
-        lines = layers * mesh.shape[1] + planes * lattice.shape[1]
+    def cost(mesh: BlockMesh, lattice: StationPlanes, savings: Savings) -> Cost:
+        (rows, columns), size = _padded(lattice, mesh), np.dtype(savings.real).itemsize
+        planes, layers, area = lattice.shape[0], savings.skeleton.kept.size, rows * columns
+        lines = size * layers * mesh.shape[1] + 8 * planes * lattice.shape[1]
         vectors = 9 * mesh.size + 8 * np.prod(lattice.shape, dtype=float) + 24 * lattice.nodes.size
-        spectra = 8 * rows * planes * layers * (columns + 2)
+        vectors += 2 * size * mesh.size * (size < 8 or not savings.skeleton.is_whole)
+        spectra = size * rows * planes * layers * (columns + 2)
         # Each thread's strip has copies, and the buffers of its plans.
         strips = min(
             128 * max(STRIP, 2 * planes * layers * rows) * core.thread_count(), 16 * spectra
         )
+        seconds = _TRANSFORM * (planes + layers) + _MULTIPLY * planes * layers
         return Cost(
-            memory=float(spectra + 8 * (5 * rows + lines) * (columns + 2) + vectors + strips),
+            memory=float(spectra + (40 * rows + lines) * (columns + 2) + vectors + strips),
             build=_BUILD * planes * layers * area,
-            products=area * (_TRANSFORM * (planes + layers) + _MULTIPLY * planes * layers),
+            products=area * seconds * size / 8,
         )
 
     @also_from_host
     def forward(self, model: FloatArray) -> FloatArray:
-        grids = self._arrays.empty(self._lattice.shape)
-        self._convolve(self._spectra, model.reshape(self._blocks), grids, self._air)
+        xp, blank = self._arrays, self._air
+        grids, layers = xp.empty(self._lattice.shape), model.astype(self._real, copy=False)
+        if not self._skeleton.is_whole:
+            if blank is not None:
+                layers, blank = xp.where(blank.ravel(), self._real(0), layers), None
+            layers = self._mix @ layers.reshape(self._blocks[0], -1)
+        self._convolve(self._spectra, layers.reshape(-1, *self._blocks[1:]), grids, blank)
         return grids.ravel()[self._nodes]
 
     @also_from_host
     def adjoint_product(self, data: FloatArray) -> FloatArray:
-        model = self._arrays.empty(self._blocks)
-        self._correlate(self._spectra, self._gridded(data), model)
-        return self._without_air(model)
+        return self.lean_adjoint(data).astype(float, copy=False)
+
+    def lean_adjoint(self, data: FloatArray) -> Array:
+        # The data are transformed in float64: a dual's long waves are faint, yet count most.
+        layers = self._arrays.empty((self._spectra.shape[2], *self._blocks[1:]), self._real)
+        self._correlate(self._spectra, self._gridded(data), layers)
+        if not self._skeleton.is_whole:
+            layers = (self._mix.T @ layers.reshape(len(layers), -1)).reshape(self._blocks)
+        return self._without_air(layers)
 
     @also_from_host
     def column_squares(self, inverse_sigma: FloatArray) -> FloatArray:
-        grids, squares = self._gridded(inverse_sigma**2), self._arrays.zeros(self._blocks)
-        part = self._arrays.empty((1, *self._blocks[1:]))
-        for plane, layer in np.ndindex(self._spectra.shape[1:3]):
-            spectrum = self._spectrum(self._from_spectrum(self._spectra[:, plane, layer]) ** 2)
-            self._correlate(spectrum[:, None, None], grids[plane, None], part)
-            # Values under the transform's rounding are noise, and may be negative.
-            squares[layer] += self._arrays.maximum(part[0], 1e-15 * part.max())
+        xp, (kept, _, depths, sizes) = self._arrays, self._skeleton
+        size = float(abs(inverse_sigma).max()) or 1.0
+        grids, squares = self._gridded((inverse_sigma / size) ** 2), xp.zeros(self._blocks)
+        for plane, at in np.ndindex(self._spectra.shape[1:3]):
+            squares[int(kept[at])] += size**2 * self._squares(plane, at, grids[plane, None])
+        for low, high in pairwise(map(int, kept)):
+            ends = [xp.log(squares[end] + 1e-300) - 2 * sizes[end] for end in (low, high)]
+            for layer in range(low + 1, high):
+                share = float((depths[layer] - depths[low]) / (depths[high] - depths[low]))
+                squares[layer] = xp.exp(ends[0] + share * (ends[1] - ends[0]) + 2 * sizes[layer])
         return self._without_air(squares)
+
+    def _squares(self, plane: int, at: int, weights: FloatArray) -> FloatArray:
+        """One layer's squared response, summed over one plane."""
+        xp, response = self._arrays, self._from_spectrum(self._spectra[:, plane, at])
+        size, part = float(abs(response).max()) or 1.0, xp.empty((1, *self._blocks[1:]))
+        response /= size
+        for real in dict.fromkeys((self._real, np.float64)):
+            spectrum = xp.empty(self._spectra[:, plane, at].shape, _complex(real))
+            self._spectrum(response.astype(real, copy=False) ** 2, spectrum)
+            self._correlate(spectrum[:, None, None], weights.astype(real, copy=False), part)
+            if float(part.min()) > 1e-5 * float(part.max()):
+                break
+        # Values under the transform's rounding are noise, and may be negative.
+        return size**2 * xp.maximum(part[0], 1e-15 * part.max())
 
     def _response(self, kernel: Kernel, plane: int, levels: FloatArray) -> FloatArray:
         """A block's field at node (0, 0), from the north-eastern block on back past the mesh."""
@@ -94,7 +148,7 @@ class FFTSensitivity(Sensitivity):
         east = self._lattice.steps[0] * np.arange(1.0 - columns, nx + 1)
         north = self._lattice.steps[1] * np.arange(1.0 - rows, ny + 1)
         x, y, z = self._lattice.origins[plane, :, None]
-        response = self._arrays.empty((north.size - 1, east.size - 1))
+        response = self._arrays.empty((north.size - 1, east.size - 1), self._real)
         filler = kernel_on(kernel, self.device)
         filler.fill_mesh((x, y, z), (east, north, levels), None, response.reshape(1, -1))
         return response[::-1, ::-1]
@@ -110,9 +164,9 @@ class FFTSensitivity(Sensitivity):
             touching[block] |= True if air is None else ~air[layer, j[block], i[block]]
         return touching
 
-    def _spectrum(self, response: FloatArray) -> NDArray[Any]:
+    def _spectrum(self, response: FloatArray, out: NDArray[Any]) -> None:
         fft, (rows, columns) = self._fft, self._padded
-        return _along_lines(fft.fft, _along_lines(fft.rfft, response, columns).T, rows)
+        _along_lines(fft.fft, _along_lines(fft.rfft, response, columns).T, rows, out)
 
     def _from_spectrum(self, spectrum: NDArray[Any]) -> FloatArray:
         fft, (rows, columns) = self._fft, self._padded
@@ -152,8 +206,8 @@ class FFTSensitivity(Sensitivity):
         fft, (rows, columns) = self._fft, self._padded
         lines, results = grids.reshape(-1, grids.shape[2]), out.reshape(-1, out.shape[2])
         north, east = (slice(grids.shape[a] - 1, grids.shape[a] - 1 + out.shape[a]) for a in (1, 2))
-        before = self._arrays.empty((len(spectra), len(lines)), complex)
-        after = self._arrays.empty((len(spectra), len(results)), complex)
+        before = self._arrays.empty((len(spectra), len(lines)), _complex(grids.dtype))
+        after = self._arrays.empty((len(spectra), len(results)), spectra.dtype)
 
         def from_lines(strip: slice) -> None:
             values = lines[strip]
@@ -163,9 +217,9 @@ class FFTSensitivity(Sensitivity):
 
         def multiply(strip: slice) -> None:
             factors = fft.fft(before[strip].reshape(-1, 1, *grids.shape[:2]), rows)
-            product = spectra[strip] * factors
+            product = spectra[strip] * factors.astype(spectra.dtype, copy=False)
             total = product[:, :, 0] if len(grids) == 1 else product.sum(axis=2)
-            after[strip].reshape(-1, *out.shape[:2])[:] = fft.ifft(total)[..., north]
+            after[strip].reshape(-1, *out.shape[:2])[:] = fft.ifft(total, overwrite_x=True)[..., north]
 
         def to_lines(strip: slice) -> None:
             results[strip] = fft.irfft(after[:, strip].T, columns)[:, east]
@@ -181,9 +235,14 @@ def _padded(lattice: StationPlanes, mesh: BlockMesh) -> tuple[int, int]:
     return next_fast_len(rows, real=True), 2 * next_fast_len((columns + 1) // 2, real=True)
 
 
-def _along_lines(transform: Any, lines: NDArray[Any], size: int) -> NDArray[Any]:
-    first = transform(lines[:1], size)
-    out = namespace(lines).empty((len(lines), first.shape[1]), first.dtype)
+def _complex(real: Any) -> Any:
+    return np.result_type(real, np.complex64)
+
+
+def _along_lines(transform: Any, lines: Array, size: int, out: Array = None) -> NDArray[Any]:
+    if out is None:
+        first = transform(lines[:1], size)
+        out = namespace(lines).empty((len(lines), first.shape[1]), first.dtype)
 
     def work(strip: slice) -> None:
         out[strip] = transform(lines[strip], size)

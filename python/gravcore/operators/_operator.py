@@ -28,7 +28,7 @@ class Cost(NamedTuple):
     @property
     def seconds(self) -> float:
         """The time of a typical inversion."""
-        return self.build + 100 * self.products
+        return self.build + 25 * self.products
 
 
 def also_from_host(product: _Product) -> _Product:
@@ -51,7 +51,7 @@ class Sensitivity(LinearOperator):
     Air is a zero column: its entries in a model are ignored, NaN included. `method` says how the
     products are computed, `reason` why that way was chosen, and `memory` how many bytes it needs.
 
-    `device` is where the four methods below work, and where their arrays should be kept. `@`,
+    `device` is where the methods below work, and where their arrays should be kept. `@`,
     `matvec` and `rmatvec` take NumPy or CuPy arrays, and give the same kind back.
     """
 
@@ -71,6 +71,10 @@ class Sensitivity(LinearOperator):
     def adjoint_product(self, data: FloatArray) -> FloatArray:
         """Gᵀ data, for a flat contiguous float64 array."""
         raise NotImplementedError
+
+    def lean_adjoint(self, data: FloatArray) -> Array:
+        """Gᵀ data in float32 where the operator works in that. Its `forward` then takes it too."""
+        return self.adjoint_product(data)
 
     def column_squares(self, inverse_sigma: FloatArray) -> FloatArray:
         """Σ (G[i, j] / σ[i])² for each block j. It sets weights, so an estimate will do."""

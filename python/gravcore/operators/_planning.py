@@ -10,7 +10,7 @@ from gravcore.compute._memory import Budget, format_bytes
 from gravcore.forward._kernel import Kernel
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._dense import dense_cost, dense_operator
-from gravcore.operators._fft import FFTSensitivity
+from gravcore.operators._fft import FFTSensitivity, Savings
 from gravcore.operators._fft_lattice import find_lattice
 from gravcore.operators._operator import Plan, Unsuited
 from gravcore.operators._tiled import TiledSensitivity
@@ -99,10 +99,11 @@ def _tiled(problem: Problem, room: float) -> Plan:
 
 
 def _fft(problem: Problem, room: float) -> Plan:
-    stations, mesh, kernel, _, device = problem
+    stations, mesh, kernel, rtol, device = problem
     lattice = find_lattice(stations, mesh)
-    make = partial(FFTSensitivity, stations, mesh, kernel, lattice, device)
-    return Plan("fft", FFTSensitivity.cost(mesh, lattice), make)
+    savings = Savings.within(rtol, mesh, lattice)
+    make = partial(FFTSensitivity, stations, mesh, kernel, lattice, savings, device)
+    return Plan("fft", FFTSensitivity.cost(mesh, lattice, savings), make)
 
 
 def _fast(problem: Problem, room: float) -> Plan:

@@ -1,24 +1,27 @@
-"""The solver for any problem, limits included: limited-memory BFGS on the dual.
+"""The solver for problems with limits: limited-memory BFGS on the dual.
 
 It minimises ½ β ‖α‖² − bᵀα + max over allowed u of (αᵀBu − ½ uᵀAu). That function is convex, with
 the gradient βα − b + Bu(α), so the limits hold exactly in every iterate and no set of active limits
-has to be guessed. Without limits the steps are those of preconditioned conjugate gradients.
+has to be guessed.
 """
 
 import math
 from collections.abc import Callable
 
 from gravcore.compute._device import Array, namespace, solve_triangular
-from gravcore.solvers._fit import Fit
+from gravcore.solvers._fit import Aim, Fit
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
-from gravcore.solvers.preconditioners._schedule import ScheduledPreconditioner
+from gravcore.solvers.preconditioners._schedule import Inverse, ScheduledPreconditioner
 
 _MOST_STEPS = 600
-# Each inner solve starts from the last one's result, so this bounds the error of a step alone.
-_INNER_ACCURACY = 1e-4
+# Each inner solve starts from the last one's result, so these bound the error of a step alone.
+_FINEST, _COARSEST = 1e-4, 0.03
 # A step is taken once the slope along it has fallen to this share.
 _FLAT = 0.5
+# An iterate with a larger error tells too little to move the trade-off, which moves by this at most.
+import os
+_ROUGHEST, _LONGEST = float(os.environ.get("RG", 0.3)), math.log(float(os.environ.get("LG", 4)))
 
 
 class DualSolver:
@@ -37,38 +40,73 @@ class DualSolver:
         self._misfit, self._prior, self._tick = misfit, prior, tick
         self._preconditioner = preconditioner
         self._history = History(dual, memory)
-        self.dual = dual
+        self.dual, self._accuracy = dual, _COARSEST
+        self._gains = math.inf, math.inf  # of the last two steps: about the squares of their sizes in u
         self._pull = prior.scale * misfit.back(dual)
         self.u = respond(prior, self._pull)
         self._images = Images(misfit, dual, memory) if keep_images else None
         self._fitted = (self._images or misfit).forward(prior.scale * self.u)
 
     def solve(self, trade_off: float, tolerance: float) -> Fit:
-        converged = False
+        self._accuracy = min(max(tolerance, _FINEST), _COARSEST)
         for _ in range(_MOST_STEPS):
-            residual = self._misfit.weighted - self._fitted
-            gradient = trade_off * self.dual - residual
-            allowed = tolerance**2 * float(residual @ residual)
-            # Along the residual an error enters chi-square at first order, so it is held tighter.
-            along = abs(float(gradient @ residual))
-            converged = float(gradient @ gradient) <= allowed and along <= 2 * allowed
-            if converged or not self._step(
-                *self._direction(gradient, trade_off), gradient, trade_off
-            ):
+            gradient, error = self._gradient(trade_off)
+            if error <= tolerance or not self._descend(gradient, trade_off):
                 break
-            self._tick()
+        return self._fit(trade_off, error <= tolerance)
+
+    def aim(self, goal: Aim, trade_off: float) -> Fit | None:
+        """As `Subspace.aim`. The trade-off moves whenever the misfit is known to be off."""
+        target, slack, tolerance, floor, watch, drift = goal
+        settled: list[tuple[float, float]] = []
+        for _ in range(_MOST_STEPS):
+            gradient, error = self._gradient(trade_off)
+            chi2 = self._misfit.chi2(self._misfit.weighted - self._fitted)
+            # The solver's own error adds to the misfit, and will go.
+            expected = chi2 - float(gradient @ gradient) / self._misfit.count
+            if error > tolerance and sum(self._gains) <= drift**2 * float(self._pull @ self.u):
+                chi2 = expected = self._misfit.chi2(trade_off * self.dual)
+                error = tolerance
+            if error <= tolerance and abs(chi2 / target - 1) <= slack:
+                return self._fit(trade_off, True)._replace(chi2=chi2)
+            gap = math.log(max(chi2 if error <= tolerance else expected, 1e-300) / target)
+            import os
+            if os.environ.get("DBG"): print(f"D beta {trade_off:.3g} chi2 {chi2:.4g} exp {expected:.4g} err {error:.3g}")
+            if error <= tolerance or (abs(gap) > max(slack, 3 * error**2) and error < _ROUGHEST):
+                watch(self._fit(trade_off, True))
+                settled.append((math.log(trade_off), gap))
+                if (step := _secant(settled)) is None:
+                    break
+                trade_off *= math.exp(step)
+                gradient, self._gains = self._gradient(trade_off)[0], (math.inf, math.inf)
+            if trade_off <= floor or not self._descend(gradient, trade_off):
+                break
+        return None
+
+    def _gradient(self, trade_off: float) -> tuple[Array, float]:
+        """With its size as a share of the data's residual."""
+        residual = self._misfit.weighted - self._fitted
+        gradient = trade_off * self.dual - residual
+        # Along the residual an error enters chi-square at first order, so it is held tighter.
+        square = max(float(gradient @ gradient), abs(float(gradient @ residual)) / 2)
+        return gradient, math.sqrt(square / (float(residual @ residual) or 1e-300))
+
+    def _fit(self, trade_off: float, converged: bool) -> Fit:
         chi2 = self._misfit.chi2(self._misfit.weighted - self._fitted)
         return Fit(trade_off, chi2, self._prior.roughness(self.u), self.dual, converged)
 
-    def _direction(self, gradient: Array, trade_off: float) -> tuple[Array, Array]:
-        """The direction of the next step, and Gᵀ times it over σ."""
-        precondition = self._preconditioner.at(trade_off, lambda: self._prior.freedom(self.u))
-        if self._preconditioner.assembled:
+    def _descend(self, gradient: Array, trade_off: float) -> bool:
+        inverse = self._preconditioner.at(trade_off, lambda: self._prior.freedom(self.u), True)
+        if inverse is not None:
             self._images = None
-        direction, size, factors = self._history.direction(gradient, trade_off, precondition)
+        direction, size, factors = self._history.direction(gradient, trade_off, inverse)
         if self._images is None:
-            return direction, self._misfit.back(direction)
-        return direction, self._images.combine(trade_off, size, factors)
+            image = self._misfit.lean_back(direction)
+        else:
+            image = self._images.combine(trade_off, size, factors)
+        if moved := self._step(direction, image, gradient, trade_off):
+            self._tick()
+        return moved
 
     def _step(self, direction: Array, image: Array, gradient: Array, trade_off: float) -> bool:
         """Move to near the minimum along `direction`. False if rounding leaves no way down."""
@@ -77,12 +115,8 @@ class DualSolver:
             return False
         push = self._prior.scale * image
         curvature = trade_off * float(direction @ direction)
-        if self._prior.limits is None:
-            move = self._prior.smooth(push)
-            length = -first / (curvature + float(push @ move))
-            self.u += length * move
-        else:
-            length, self.u = self._search(push, first, curvature)
+        length, self.u = self._search(push, first, curvature)
+        self._gains = self._gains[1], -first * length
         push *= length
         self._pull += push
         fitted = (self._images or self._misfit).forward(self._prior.scale * self.u)
@@ -104,7 +138,7 @@ class DualSolver:
             # The last try may have been far off, and then the start is the better guess.
             guess = u if abs(length - tried) < length else self.u
             u, tried = (
-                self._prior.confine(self._pull + length * push, guess, _INNER_ACCURACY),
+                self._prior.confine(self._pull + length * push, guess, self._accuracy),
                 length,
             )
             slope = first + length * curvature + max(float(push @ u) - at_start, 0.0)
@@ -123,11 +157,23 @@ class DualSolver:
         return tried, u
 
 
+def _secant(points: list[tuple[float, float]]) -> float | None:
+    """The next step, from logarithms of the trade-off and of the misfit over its target.
+
+    None where the misfit levels off.
+    """
+    place, gap = points[-1]
+    slopes = [(abs(at - place), (was - gap) / (at - place)) for at, was in points if at != place]
+    far, apart = ([slope for run, slope in slopes if run > least] for least in (2, 0.1))
+    if far and far[-1] < 0.02:
+        return None
+    slope = min(max(apart[-1], 0.05), 2.0) if apart else min(0.2 + max(gap, 0), 1.0)
+    return min(max(-gap / slope, -_LONGEST), _LONGEST)
+
+
 def respond(prior: Prior, pull: Array) -> Array:
     """The u that answers `pull` = Bᵀα."""
-    if prior.limits is None:
-        return prior.smooth(pull)
-    return prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9)
+    return prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9) if pull.any() else prior.confine(pull, 0 * pull, 1)
 
 
 class History:
@@ -142,7 +188,7 @@ class History:
         self._steps, self._responses = (xp.zeros((memory, dual.size)) for _ in range(2))
         # Each step times the later steps, and times their responses.
         self._products = xp.zeros((2, memory, memory))
-        self._count = 0
+        self._count, self._size = 0, 1.0
 
     def __len__(self) -> int:
         return min(self._count, len(self._steps))
@@ -155,13 +201,13 @@ class History:
             self._products[which, : len(self), place] = self._steps[: len(self)] @ vector
 
     def direction(
-        self, gradient: Array, trade_off: float, precondition: Callable[[Array], Array]
+        self, gradient: Array, trade_off: float, inverse: Inverse | None
     ) -> tuple[Array, float, Array]:
         """The next direction, and the factors that it is made of if there is no preconditioner.
 
         These are that of the gradient, and those of (step, response) for each place in the ring.
         """
-        xp, count = namespace(gradient), len(self)
+        xp, count, precondition = namespace(gradient), len(self), inverse or (lambda same: same)
         if not count:
             return precondition(-gradient), -1.0, xp.zeros((0, 2))
         steps, responses, oldest = self._steps[:count], self._responses[:count], self._count % count
@@ -175,7 +221,9 @@ class History:
 
         shares = solve(steps @ gradient, False)
         turn = responses[oldest - 1] + trade_off * steps[oldest - 1]
-        size = float(by_age[-1, -1]) / float(turn @ precondition(turn))
+        if inverse is None or self._count % 4 == 1:  # a preconditioner is dear, and its size steady
+            self._size = float(by_age[-1, -1]) / float(turn @ precondition(turn))
+        size = self._size
         direction = size * precondition(shares @ responses + trade_off * shares @ steps - gradient)
         overlaps = responses @ direction + trade_off * (steps @ direction)
         along = -solve(xp.diagonal(table) * shares + overlaps, True)

@@ -5,6 +5,7 @@ the dual α = (b − Bu) / β, which has one entry a datum, so their memory does
 Without limits u = A⁻¹Bᵀα, and α solves (K + β) α = b with K = B A⁻¹ Bᵀ.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gravcore.compute._device import Array
@@ -16,3 +17,20 @@ class Fit(NamedTuple):
     roughness: float  # uᵀAu
     dual: Array
     converged: bool  # whether the solver reached its tolerance
+    passing: bool = False  # an iterate on the way, and so no point of the trade-off curve
+
+
+Watcher = Callable[[Fit], None]
+
+
+class Aim(NamedTuple):
+    """What a solver that finds the trade-off on its way is to reach."""
+
+    target: float  # chi-square
+    slack: float  # as a share of it
+    tolerance: float  # of the gradient, as a share of the data's residual
+    floor: float  # of the trade-off
+    watch: Watcher
+    # A model settles long before its field fits. Where the model is all that counts, the solver
+    # ends once its steps are this share of it, and reports the chi-square that it tends to.
+    drift: float = 0.0

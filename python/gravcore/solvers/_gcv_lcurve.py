@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gravcore.compute._device import Array, like, namespace, to_host
-from gravcore.solvers._fit import Fit
+from gravcore.solvers._fit import Fit, Watcher
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
-from gravcore.solvers._solver import Resources, Solver
-from gravcore.solvers._target_search import SOFTEST, Watcher
+from gravcore.solvers._solver import Solver
+from gravcore.solvers._subspace import Subspace
+from gravcore.solvers._target_search import SOFTEST
 
 _STEP = math.sqrt(10)
 # Up to this many data, K is formed and its trace is exact.
@@ -30,8 +31,9 @@ class Validated(NamedTuple):
 class EffectiveDof:
     """The degrees of freedom that a fit spends: the trace of K (K + β)⁻¹."""
 
-    def __init__(self, misfit: Misfit, prior: Prior, resources: Resources) -> None:
-        self._probes: list[Solver] = []
+    def __init__(self, solver: Solver) -> None:
+        misfit, prior = solver.misfit, solver.prior
+        self._probes: list[Subspace] = []
         self._eigenvalues = np.zeros(0)
         if misfit.rows <= _EXACT_ROWS:
             self._eigenvalues = np.maximum(np.linalg.eigvalsh(_covariance(misfit, prior)), 0)
@@ -39,16 +41,12 @@ class EffectiveDof:
         random, counted = np.random.default_rng(0), misfit.inverse_sigma > 0
         for _ in range(math.ceil(2000 / misfit.rows)):
             signs = like(random.choice([-1.0, 1.0], misfit.rows), misfit.data) * counted
-            self._probes.append(Solver(misfit.for_weighted(signs), prior, resources))
+            self._probes.append(solver.probe(signs))
 
     def at(self, trade_off: float) -> float:
         if not self._probes:
             return float(np.sum(self._eigenvalues / (self._eigenvalues + trade_off)))
-        spent = 0.0
-        for probe in self._probes:
-            signs = probe.misfit.weighted
-            spent += float(signs @ (signs - trade_off * probe.solve(trade_off, 0.1).dual))
-        return spent / len(self._probes)
+        return sum(probe.quadratic(trade_off, 0.05) for probe in self._probes) / len(self._probes)
 
 
 def _covariance(misfit: Misfit, prior: Prior) -> Array:
@@ -66,7 +64,7 @@ def cross_validate(solver: Solver, watch: Watcher) -> Validated:
     finest, initial_beta = _finest(misfit), solver.initial_beta
     if initial_beta == 0:
         return Validated(best, max(math.sqrt(best.chi2), finest))
-    freedom = EffectiveDof(misfit, solver.prior, solver.resources)
+    freedom = EffectiveDof(solver)
     free = len(misfit.basis) / misfit.count
     scores, left = [best.chi2 / max(1 - _CHARGE * free, 1e-3) ** 2], 1 - free
     fits: list[Fit] = []

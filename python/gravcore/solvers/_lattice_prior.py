@@ -8,6 +8,7 @@ the prior covariance of u, costs two transforms.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -15,7 +16,7 @@ import scipy.fft
 from gravcore.base._runtime import core
 from gravcore.compute._cuda import Program
 from gravcore.compute._device import Array, device_of, like, namespace, on_device, to_host
-from gravcore.compute._fft import fft_library
+from gravcore.compute._fft import STRIP, fft_library
 
 # Threads only pay in transforms of more values than this.
 _THREADED = 50_000
@@ -55,14 +56,28 @@ class Prior:
 
     def smooth(self, pull: Array, power: float = 1.0) -> Array:
         """A⁻¹ pull, or another power of A⁻¹. `pull` may be a stack of flat arrays."""
+        return self._filtered(pull.copy(), power)
+
+    def spread(self, image: Array) -> Array:
+        """The covariance of a change times `image`, in its precision. It is used up."""
+        scale = self._narrow_scale if image.dtype == np.float32 else self.scale
+        image *= scale
+        change = self._filtered(image, 1.0)
+        change *= scale
+        return change
+
+    def _filtered(self, values: Array, power: float) -> Array:
+        """`smooth`, which may overwrite `values`."""
         if not any(self.links):
-            return pull.copy()
-        fft, axes = fft_library(device_of(pull)), (-3, -2, -1)
-        with scipy.fft.set_workers(core.thread_count() if pull.size > _THREADED else 1):
-            spectrum = fft.dctn(pull.reshape(-1, *self.shape), axes=axes, norm="ortho")
-            spectrum *= self._spectrum if power == 1 else self._spectrum**power
-            smoothed = fft.idctn(spectrum, axes=axes, norm="ortho", overwrite_x=True)
-        return smoothed.reshape(pull.shape)
+            return values
+        fft, options = fft_library(device_of(values)), {"axes": (-3, -2, -1), "overwrite_x": True}
+        upward, sideways = self._eigenvalues(values.dtype)
+        with scipy.fft.set_workers(core.thread_count() if values.size > _THREADED else 1):
+            spectrum = fft.dctn(values.reshape(-1, *self.shape), norm="ortho", **options)
+            for run in self._runs:
+                roughness = upward[run] + sideways
+                spectrum[:, run] /= roughness if power == 1 else roughness**power
+            return fft.idctn(spectrum, norm="ortho", **options).reshape(values.shape)
 
     def confine(self, pull: Array, guess: Array, accuracy: float) -> Array:
         """The u within the limits that minimises ½ uᵀAu − pullᵀu.
@@ -87,8 +102,9 @@ class Prior:
                 total += link * float(steps @ steps)
         return total
 
-    def allows(self, u: Array) -> bool:
-        return self.limits is None or bool(((u >= self._box[0]) & (u <= self._box[1])).all())
+    def allows(self, change: Array) -> bool:
+        lower, upper = self.limits or (-math.inf, math.inf)
+        return bool((((change >= lower) & (change <= upper)) | (self.scale == 0)).all())
 
     def freedom(self, u: Array) -> Array:
         """`scale`, with zero where u rests on a limit."""
@@ -98,20 +114,34 @@ class Prior:
 
     def variance(self) -> Array:
         """The diagonal of the covariance of a change, limits aside."""
-        xp, variance = namespace(self.scale), self._spectrum
+        xp, variance = namespace(self.scale), 1 / sum(self._eigenvalues(float))
         for count in self.shape:
             waves = np.cos(np.pi / count * np.outer(np.arange(count), np.arange(count) + 0.5)) ** 2
             waves /= waves.sum(axis=1, keepdims=True)
             variance = xp.tensordot(variance, like(waves, variance), (0, 0))
         return self.scale**2 * variance.ravel()
 
+    def _eigenvalues(self, dtype: Any) -> tuple[Array, Array]:
+        """Those of A are the sums of these: one a layer, and one a column."""
+        up, north, east = (values.astype(dtype) for values in self._along_axes)
+        return 1 + up[:, None, None], north[:, None] + east
+
     @cached_property
-    def _spectrum(self) -> Array:
-        up, north, east = (
+    def _along_axes(self) -> list[Array]:
+        return [
             like(link * (2 - 2 * np.cos(np.pi * np.arange(count) / count)), self.scale)
             for link, count in zip(self.links, self.shape, strict=True)
-        )
-        return 1 / (1 + up[:, None, None] + north[:, None] + east)
+        ]
+
+    @cached_property
+    def _runs(self) -> list[slice]:
+        """Of layers that fit the cache together."""
+        count = max(STRIP // (self.shape[1] * self.shape[2]), 1)
+        return [slice(start, start + count) for start in range(0, self.shape[0], count)]
+
+    @cached_property
+    def _narrow_scale(self) -> Array:
+        return self.scale.astype(np.float32)
 
     @cached_property
     def _box(self) -> tuple[Array, Array]:

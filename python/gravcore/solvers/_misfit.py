@@ -62,6 +62,10 @@ class Misfit:
     def back(self, dual: Array) -> Array:
         return self.operator.adjoint_product(self.inverse_sigma * self.project(dual))
 
+    def lean_back(self, dual: Array) -> Array:
+        """`back` in the operator's own precision."""
+        return self.operator.lean_adjoint(self.inverse_sigma * self.project(dual))
+
     def there_and_back(self, change: Array) -> tuple[Array, Array]:
         """`forward`, and `back` of that, in one pass over a stored matrix."""
         fitted, image = self.operator.normal_product(change, self.inverse_sigma, 0 * self.data)

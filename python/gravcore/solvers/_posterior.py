@@ -38,7 +38,7 @@ def posterior(solver: Solver, fit: Fit, weights: Array) -> Posterior:
     """For the model `fit` of a problem without limits."""
     misfit, prior, resources = solver.misfit, solver.prior, solver.resources
     trade_off = min(fit.trade_off, 100 * solver.initial_beta) or 1.0
-    freedom = EffectiveDof(misfit, prior, resources)
+    freedom = EffectiveDof(solver)
     room = min(resources.room, _MOST_BYTES, _MOST_VECTORS * (20 * weights.size + 8 * misfit.rows))
     vectors = misfit.rows if misfit.rows <= 400 else min(4 * freedom.at(trade_off), misfit.rows)
     if vectors * (20 * weights.size + 8 * misfit.rows) <= room:

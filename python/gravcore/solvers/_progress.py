@@ -80,7 +80,8 @@ class Reporter:
         self._tell()
 
     def watch(self, fit: Fit, fraction: float | None = None) -> None:
-        self.curve.append((fit.trade_off, fit.chi2, fit.roughness))
+        if not fit.passing:
+            self.curve.append((fit.trade_off, fit.chi2, fit.roughness))
         self._chi2 = fit.chi2
         if math.isnan(self._first):
             self._first = fit.chi2

@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 from gravcore.compute._device import Array, namespace
+from gravcore.solvers._fit import Watcher
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._solver import Resources, Solver
-from gravcore.solvers._target_search import SOFTEST, Watcher
+from gravcore.solvers._target_search import SOFTEST
 
 COMPACT_ROUNDS = 14
 # The threshold under which a block counts as empty cools to this share of the model's peak.

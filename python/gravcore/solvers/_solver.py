@@ -1,4 +1,4 @@
-"""One solver for the searches: Lanczos while that serves, then the dual solver."""
+"""One solver for the searches: the subspace while no limit binds, then the dual solver."""
 
 import math
 from collections.abc import Callable
@@ -7,22 +7,23 @@ from dataclasses import dataclass
 from gravcore.compute._device import Array, namespace
 from gravcore.operators._stack import stored_parts
 from gravcore.solvers._dual_lbfgs import DualSolver, Images, respond
-from gravcore.solvers._fit import Fit
-from gravcore.solvers._lanczos import Lanczos
+from gravcore.solvers._fit import Aim, Fit
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
+from gravcore.solvers._subspace import Subspace
 from gravcore.solvers.preconditioners._gram import Gram
 from gravcore.solvers.preconditioners._schedule import ScheduledPreconditioner, Surrogate
 
 TOLERANCE = 0.03
-_MOST_VECTORS, _FEWEST_VECTORS = 400, 12
+# Pairs of vectors as long as the data.
+_MOST_PAIRS, _FEWEST_PAIRS = 200, 6
 # Vectors as long as the model that the solvers hold at once, without limits and with them.
 _MODEL_VECTORS = {False: 12, True: 19}
 
 
 def least_memory(rows: int, blocks: int, bounded: bool) -> float:
     """Bytes that the solvers need beside the operator. They use more where there is room."""
-    return 8.0 * (_MODEL_VECTORS[bounded] * blocks + (16 + _FEWEST_VECTORS) * rows)
+    return 8.0 * (_MODEL_VECTORS[bounded] * blocks + (16 + 2 * _FEWEST_PAIRS) * rows)
 
 
 @dataclass
@@ -31,9 +32,9 @@ class Resources:
 
     room: float = math.inf  # bytes beyond `least_memory`
     tick: Callable[[], None] = lambda: None  # called after each step
-    # For an operator with no matrix, from the problem and the room that is left.
+    # A stand-in that needs no matrix, from the problem and the room that is left.
     surrogate: Callable[[Misfit, Prior, float], Surrogate | None] = lambda *_: None
-    stiff: bool = False  # whether a solver has needed a preconditioner, as the next ones will
+    stiff: bool = False  # whether a solver has needed its best preconditioner, as the next ones will
 
 
 class Solver:
@@ -43,51 +44,71 @@ class Solver:
         self, misfit: Misfit, prior: Prior, resources: Resources, start: Array = None
     ) -> None:
         self.misfit, self.prior, self.resources = misfit, prior, resources
-        self._preconditioner = ScheduledPreconditioner(misfit, self._surrogate())
+        self._preconditioner = ScheduledPreconditioner(misfit, self._surrogates())
         room = min(resources.room / 2, 1e9)
-        self._vectors = int(min(_FEWEST_VECTORS + room / (8 * misfit.rows), _MOST_VECTORS))
-        self._engine: Lanczos | DualSolver
-        if start is None and prior.starts_on_limit:  # Lanczos's solution would cross it
-            start = namespace(misfit.data).zeros(misfit.rows)
-        self._last = start
-        if start is None:
-            steps = int(min(self._vectors, 30 + 3 * self._preconditioner.cost))
-            self._engine = Lanczos(misfit, prior, steps, resources.tick)
+        self._pairs = int(min(_FEWEST_PAIRS + room / (16 * misfit.rows), _MOST_PAIRS))
+        self._engine: Subspace | DualSolver
+        self._last, self._is_warm = start, start is not None
+        self._known: tuple[Array, Array] = None, None  # a dual and its change
+        self._initial_beta: float | None = None
+        if self._is_warm and resources.stiff:
+            self._preconditioner.hasten()
+        if prior.starts_on_limit or (self._is_warm and prior.limits is not None):
+            zero = namespace(misfit.data).zeros(misfit.rows)
+            self._engine = self._dual_solver(zero if start is None else start)
         else:
-            self._engine = self._dual_solver(start)
-            if resources.stiff:
-                self._preconditioner.hasten()
+            self._engine = self._subspace(misfit, start)
 
     @property
     def initial_beta(self) -> float:
         """The trade-off at which about half of the data is fitted."""
-        if isinstance(self._engine, Lanczos):
-            return self._engine.initial_beta
-        return Lanczos(self.misfit, self.prior, 1, self.resources.tick).initial_beta
+        if self._initial_beta is None:
+            data = self.misfit.weighted
+            image = self.misfit.back(data)
+            energy = float(image @ self.prior.spread(image.copy()))
+            self._initial_beta = energy / (float(data @ data) or 1.0)
+        return self._initial_beta
 
     def solve(self, trade_off: float, tolerance: float = TOLERANCE) -> Fit:
-        if isinstance(self._engine, Lanczos):
+        if isinstance(self._engine, Subspace):
             fit = self._engine.solve(trade_off, tolerance)
-            if fit.converged and self._within_limits(fit):
+            if self._within_limits(fit):
                 self._last = fit.dual
-                return fit
-            del self._engine
-            self._engine = self._dual_solver(fit.dual if self._last is None else self._last)
-            if not fit.converged:
-                self._preconditioner.hasten()
-        fit = self._engine.solve(trade_off, tolerance)
-        if (whole := self.misfit.whole) is not None:
-            # Limits and reweighting take a model out of the span of the vectors that were kept.
-            fit = fit._replace(chi2=whole.chi2(whole.weighted - whole.forward(self.change(fit))))
-        self.resources.stiff |= self._preconditioner.assembled
-        return fit
+                return self._finished(fit)
+            self._bind(fit.dual if self._last is None else self._last)
+        return self._finished(self._engine.solve(trade_off, tolerance))
+
+    def aim(self, goal: Aim, trade_off: float) -> Fit | None:
+        """The fit at the target, from a guess of the `trade_off`. None if it is not found at once."""
+        if self.misfit.whole is not None:
+            return None
+        if isinstance(self._engine, Subspace):
+            fit = self._engine.aim(goal, trade_off)
+            if fit is None:
+                return None
+            if self._within_limits(fit):
+                for smoother in [] if self._is_warm else self._engine.smoother_fits(fit):
+                    goal.watch(smoother)
+                return self._finished(fit)
+            trade_off = fit.trade_off
+            self._bind(fit.dual)
+        fit = self._engine.aim(goal, trade_off)
+        return None if fit is None else self._finished(fit)
+
+    def probe(self, weighted: Array) -> Subspace:
+        """A solver for other weighted data, with the same preconditioner and no limits."""
+        return self._subspace(self.misfit.for_weighted(weighted))
 
     def change(self, fit: Fit) -> Array:
         """The change of the model that `fit` stands for."""
-        scale, engine = self.prior.scale, self._engine
+        prior, engine = self.prior, self._engine
         if isinstance(engine, DualSolver) and fit.dual is engine.dual:
-            return scale * engine.u
-        return scale * respond(self.prior, scale * self.misfit.back(fit.dual))
+            return prior.scale * engine.u
+        if fit.dual is self._known[0]:
+            return self._known[1]
+        if prior.limits is None:
+            return prior.spread(self.misfit.lean_back(fit.dual)).astype(float, copy=False)
+        return prior.scale * respond(prior, prior.scale * self.misfit.back(fit.dual))
 
     def unchanged(self) -> Fit:
         """The fit of an infinite trade-off."""
@@ -95,20 +116,42 @@ class Solver:
         return Fit(math.inf, chi2, 0.0, namespace(self.misfit.data).zeros(self.misfit.rows), True)
 
     def _within_limits(self, fit: Fit) -> bool:
-        prior = self.prior
-        return prior.limits is None or prior.allows(
-            prior.smooth(prior.scale * self.misfit.back(fit.dual))
-        )
+        if self.prior.limits is None:
+            return True
+        change = self.prior.spread(self.misfit.lean_back(fit.dual)).astype(float, copy=False)
+        self._known = (fit.dual, change) if self.prior.allows(change) else (None, None)
+        return self._known[0] is not None
+
+    def _finished(self, fit: Fit) -> Fit:
+        self.resources.stiff |= self._preconditioner.is_on_last
+        whole = self.misfit.whole
+        if whole is None or not (self._is_warm or isinstance(self._engine, DualSolver)):
+            return fit
+        # Limits and reweighting take a model out of the span of the vectors that were kept.
+        return fit._replace(chi2=whole.chi2(whole.weighted - whole.forward(self.change(fit))))
+
+    def _subspace(self, misfit: Misfit, start: Array = None) -> Subspace:
+        tick = self.resources.tick
+        subspace = Subspace(misfit, self.prior, self._pairs, self._preconditioner, tick, start)
+        if misfit is self.misfit:
+            self._initial_beta = subspace.initial_beta
+        return subspace
+
+    def _bind(self, dual: Array) -> None:
+        del self._engine  # makes room
+        self._engine = self._dual_solver(dual)
 
     def _dual_solver(self, dual: Array) -> DualSolver:
-        memory, tick = min(self._vectors // 2, 80), self.resources.tick
+        memory, tick = min(self._pairs, 80), self.resources.tick
         misfit, needed = self.misfit, Images.memory(self.prior.scale.size, memory)
         room = min(misfit.operator.memory, self.resources.room) / 3
         keep = misfit.operator.method == "dense" and needed < room
         return DualSolver(misfit, self.prior, dual, memory, self._preconditioner, tick, keep)
 
-    def _surrogate(self) -> Surrogate | None:
+    def _surrogates(self) -> list[Surrogate]:
         rows, parts = self.misfit.rows, stored_parts(self.misfit.operator)
-        if parts and rows <= 10_000 and Gram.memory(rows) <= self.resources.room / 2:
-            return Gram(rows, parts[0].matrix.shape[1])
-        return self.resources.surrogate(self.misfit, self.prior, self.resources.room / 2)
+        room = self.resources.room / 2
+        found = [self.resources.surrogate(self.misfit, self.prior, room)]
+        if parts and rows <= 10_000 and Gram.memory(rows) <= room:
+            found.append(Gram(rows, parts[0].matrix.shape[1]))
+        return [surrogate for surrogate in found if surrogate is not None]

@@ -1,19 +1,18 @@
 """The search for the trade-off at which the misfit meets a target."""
 
 import math
-from collections.abc import Callable
 
-from gravcore.solvers._fit import Fit
+from gravcore.solvers._fit import Aim, Fit, Watcher
 from gravcore.solvers._solver import TOLERANCE, Solver
 
 # A misfit up to this many times its target counts as a fit.
 ACCEPTED = 1.1
 # Below this share of the initial trade-off a trade-off is lost in rounding.
 SOFTEST = 1e-11
+# The solver itself lowers the first guess by no more than this.
+_DARING = 1e4
 _LONGEST_STEP = math.log(8)
 _ROUGH, _NEAR = 0.2, 1.6  # the solver's tolerance at more than so many times the target
-
-Watcher = Callable[[Fit], None]
 
 
 def reach_target(
@@ -24,17 +23,23 @@ def reach_target(
     floor: float = 0.0,
     slack: float = 0.01,
     tolerance: float = TOLERANCE,
+    drift: float = 0.0,
     watch: Watcher = lambda fit: None,
 ) -> Fit:
     """The fit whose chi-square is within `slack` of `target`, with a trade-off over `floor`.
 
-    The trade-off cools from above, where solving is cheap. If the misfit levels off first, the
-    result is the smoothest fit that is about as good as any.
+    The solver mostly finds it on its way. Otherwise the trade-off cools from above, and if the
+    misfit levels off first, the result is the smoothest fit that is about as good as any.
     """
     unchanged = solver.unchanged()
     if unchanged.chi2 <= target * (1 + slack) or (initial_beta := solver.initial_beta) == 0:
         return unchanged
     floor = max(floor, SOFTEST * initial_beta)
+    guess = max(start or initial_beta * target / unchanged.chi2, floor)
+    goal = Aim(target, slack, tolerance, max(floor, guess / _DARING), watch, drift)
+    if found := solver.aim(goal, guess):
+        watch(found)
+        return found
     trade_off = max(start or initial_beta / 8 / (1 - target / unchanged.chi2), floor)
     fits: list[Fit] = []
     expected = unchanged.chi2 if start is None else target

@@ -18,6 +18,8 @@ _BYTES_PER_FLOP, _BYTES_PER_BLOCK = 0.4, 1000
 
 
 class Gram:
+    reach = 4.0
+
     def __init__(self, rows: int, columns: int) -> None:
         drawn = min(columns, _COLUMNS * rows)
         work = _BYTES_PER_FLOP * rows**2 * (drawn + 2 * rows) + 100 * rows * drawn

@@ -1,4 +1,4 @@
-"""Approximate inverses of K + β for the dual solver, built once they are worth their cost."""
+"""Approximate inverses of K + β, and when to build and renew them."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,15 @@ from gravcore.solvers._misfit import Misfit
 
 Inverse = Callable[[Array], Array]
 
-# A factorisation serves for trade-offs within this factor of its own.
-_REACH = 4.0
+# Steps after which a surrogate follows the limits, beside those that pay for it.
+_RENEWAL = 10
 
 
 class Surrogate(Protocol):
     """A stand-in for K that can be factorised."""
 
-    cost: float  # of `assemble` and `factorise`, in steps of the solver
+    cost: float  # steps of the solver to wait for, since `assemble` and `factorise` take as long
+    reach: float  # a factorisation serves for trade-offs within this factor of its own
 
     def assemble(self, misfit: Misfit, scale: Array) -> None: ...
 
@@ -24,36 +25,45 @@ class Surrogate(Protocol):
 
 
 class ScheduledPreconditioner:
-    """Assembles anew whenever the steps since last time have cost as much as assembling does.
+    """Takes each of `surrogates`, the cheapest first, once the steps have cost as much as it does.
 
-    That never more than doubles the time of an easy problem, and follows the limits and the scale
-    as they change. Steps are counted and not timed, so a run repeats.
+    That never more than doubles the time of an easy problem. Steps are counted and not timed, so a
+    run repeats.
     """
 
-    def __init__(self, misfit: Misfit, surrogate: Surrogate | None) -> None:
-        self._misfit, self._surrogate = misfit, surrogate
-        self._steps, self.assembled = 0.0, False
-        self._inverse: Inverse = lambda vector: vector
+    def __init__(self, misfit: Misfit, surrogates: list[Surrogate]) -> None:
+        self._misfit, self._waiting = misfit, list(surrogates)
+        self._surrogate: Surrogate | None = None
+        self._steps, self._renewal = 0.0, math.inf
+        self._inverse: Inverse | None = None
         self._trade_off = math.nan
 
     @property
-    def cost(self) -> float:
-        return math.inf if self._surrogate is None else self._surrogate.cost
+    def is_on_last(self) -> bool:
+        return self._surrogate is not None and not self._waiting
 
     def hasten(self) -> None:
-        """Assemble at the next step."""
-        self._steps = self.cost
+        """Take the best surrogate at the next step."""
+        self._waiting = self._waiting[-1:]
+        self._steps = max([self._steps, *(surrogate.cost for surrogate in self._waiting)])
 
-    def at(self, trade_off: float, scale: Callable[[], Array]) -> Inverse:
-        if self._surrogate is None:
-            return self._inverse
+    def at(
+        self, trade_off: float, scale: Callable[[], Array], changing: bool = False
+    ) -> Inverse | None:
+        """For one step. The surrogate follows a `scale` that is `changing`."""
         self._steps += 1
-        if self._steps > self.cost:
-            self._surrogate.assemble(self._misfit, scale())
-            self._steps = -2 * self.cost - 10  # renewing gains less than the first one did
-            self.assembled, self._trade_off = True, math.nan
-        if self.assembled and not 1 / _REACH < trade_off / self._trade_off < _REACH:
-            self._inverse = _blind(self._surrogate.factorise(trade_off), self._misfit.basis)
+        is_due = changing and self._steps > self._renewal
+        while self._waiting and self._steps > self._waiting[0].cost:
+            self._surrogate, is_due = self._waiting.pop(0), True
+        if (surrogate := self._surrogate) is None:
+            return None
+        if is_due:
+            surrogate.assemble(self._misfit, scale())
+            # Renewing gains less than the first one did.
+            self._renewal, self._trade_off = self._steps + 3 * surrogate.cost + _RENEWAL, math.nan
+        if not 1 / surrogate.reach <= trade_off / self._trade_off <= surrogate.reach:
+            self._inverse = None  # makes room
+            self._inverse = _blind(surrogate.factorise(trade_off), self._misfit.basis)
             self._trade_off = trade_off
         return self._inverse
 
@@ -65,4 +75,9 @@ def _blind(inverse: Inverse, basis: Array) -> Inverse:
     xp = namespace(basis)
     images = xp.stack([inverse(row) for row in basis])
     shares = xp.linalg.solve(images @ basis.T, images)
-    return lambda vector: inverse(vector) - (images @ vector) @ shares
+
+    def blind(vector: Array) -> Array:
+        found = inverse(vector)
+        return found - (basis @ found) @ shares
+
+    return blind

@@ -6,22 +6,22 @@ come before it. The sparse levels carry the long wavelengths, so the number of i
 depends on the size of the survey.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from itertools import chain
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 
 from gravcore.base._checks import FloatArray, IntArray
 from gravcore.base._runtime import core
-from gravcore.compute._threads import in_turn
+from gravcore.compute._threads import for_each, in_turn
 from gravcore.geo._sites import compact_groups
 
-_SPARSEST = 800  # sites, at most, in the level that is solved whole
 _RATIO = 4
-_A_TASK = 32  # blocks
+_A_TASK, _AT_ONCE = 8, 128  # blocks: that a thread factorises, and finds members for
 # Sources that stand for all in a block's covariance: of the next denser level, and of each other.
 _NEAR_SOURCES, _RING_SOURCES = 2700, 400
 
@@ -43,10 +43,12 @@ class Pattern:
     own: int
     sparser: int
     others: int
+    sparsest: int = 800  # sites, at most, in the level that is solved whole
 
     def memory(self, count: int) -> float:
         """Bytes of the factor for `count` sites."""
-        width = self.block + self.own + self.sparser + self.others * (len(_level_sizes(count)) - 2)
+        levels = len(_level_sizes(count, self.sparsest))
+        width = self.block + self.own + self.sparser + self.others * (levels - 2)
         return count * width * (4 + 8 / self.block)
 
 
@@ -54,84 +56,110 @@ class Pattern:
 PATTERNS = Pattern(128, 160, 64, 24), Pattern(40, 64, 24, 8)
 
 
-def _level_sizes(count: int) -> list[int]:
+def _level_sizes(count: int, sparsest: int) -> list[int]:
     sizes = [count]
-    while sizes[0] > _SPARSEST:
+    while sizes[0] > sparsest:
         sizes.insert(0, sizes[0] // _RATIO)
     return sizes
 
 
-class _Levels:
+class Layout:
     """The sites' levels and blocks. Level j holds the first `trees[j].n` of `order`."""
 
     def __init__(self, horizontal: FloatArray, pattern: Pattern) -> None:
         self.horizontal, self.pattern = horizontal, pattern
         self.order = np.random.default_rng(0).permutation(len(horizontal))
-        sizes = _level_sizes(len(horizontal))
+        sizes = _level_sizes(len(horizontal), pattern.sparsest)
         self.trees = [KDTree(horizontal[self.order[:size]], balanced_tree=False) for size in sizes]
-        self.blocks = [(0, self.order[: sizes[0]])]
+        self.blocks, turns = [(0, self.order[: sizes[0]])], []
         for level in range(1, len(sizes)):
-            new = self.order[sizes[level - 1] : sizes[level]]
+            new, first = self.order[sizes[level - 1] : sizes[level]], len(self.blocks)
             self.blocks += [(level, b) for b in compact_groups(horizontal, new, pattern.block)]
-        self.turn = np.empty(len(horizontal), np.intp)
+            turns += np.array_split(
+                np.arange(first, len(self.blocks)), -(-(len(self.blocks) - first) // _AT_ONCE)
+            )
+        self._turn = np.empty(len(horizontal), np.intp)
         for turn, (_, block) in enumerate(self.blocks):
-            self.turn[block] = turn
+            self._turn[block] = turn
+        members = [self.blocks[0][1], *chain.from_iterable(in_turn(self._members, turns))]
+        self._sites = np.concatenate(members, dtype=np.int32)
+        widths, rows = np.array([[m.size for m in members], [b.size for _, b in self.blocks]])
+        self._starts = np.zeros((len(members) + 1, 3), np.int64)
+        self._starts[1:] = np.cumsum([widths, rows, widths * rows], axis=1).T
 
-    def _around(self, block: IntArray, level: int, count: int) -> tuple[FloatArray, IntArray]:
-        tree, places = self.trees[level], self.horizontal[block]
-        distances, found = tree.query((places.min(0) + places.max(0)) / 2, min(count, tree.n))
+    def members(self, turn: int) -> NDArray[np.int32]:
+        """The sites that block number `turn` is conditioned on, and then its own."""
+        return self._sites[self._starts[turn, 0] : self._starts[turn + 1, 0]]
+
+    def _around(self, centres: FloatArray, level: int, count: int) -> tuple[FloatArray, IntArray]:
+        tree = self.trees[level]
+        distances, found = tree.query(centres, min(count, tree.n))
         return distances, self.order[found]
 
-    def members(self, turn: int) -> IntArray:
-        """The sites that block number `turn` is conditioned on, and then its own."""
-        (level, block), pattern = self.blocks[turn], self.pattern
-        low, high = self.horizontal[block].min(axis=0), self.horizontal[block].max(axis=0)
+    def _members(self, turns: IntArray) -> list[IntArray]:
+        """For blocks of one level."""
+        level, pattern = self.blocks[turns[0]][0], self.pattern
+        own = [self.blocks[turn][1] for turn in turns]
+        places = self.horizontal[np.concatenate(own)]
+        firsts = np.cumsum([0, *(block.size for block in own[:-1])])
+        low, high = (edge.reduceat(places, firsts) for edge in (np.minimum, np.maximum))
+        centres, halves = (low + high) / 2, (high - low) / 2
         wanted = [pattern.own, pattern.sparser, *[pattern.others] * level]
-        chosen = block[:0]
+        chosen = np.zeros((turns.size, 0), np.intp)  # -1 where there are too few
         for source, count in zip(range(level, -1, -1), wanted, strict=False):
-            spare = 3 * pattern.block if source == level else chosen.size
-            found = self._around(block, source, 2 * count + spare)[1]
-            found = found[(self.turn[found] < turn) & ~np.isin(found, chosen, kind="sort")]
-            places = self.horizontal[found]
-            outside = (np.maximum(np.maximum(low - places, places - high), 0) ** 2).sum(axis=1)
-            chosen = np.concatenate([chosen, found[np.argsort(outside, kind="stable")[:count]]])
-        return np.concatenate([chosen, block])
+            # A quarter of the sites taken from each denser level belong to this one too.
+            spare = 3 * pattern.block if source == level else wanted[level - source - 1]
+            found = self._around(centres, source, 2 * count + spare)[1]
+            outside = sum(
+                np.maximum(np.abs(axis[found] - centre[:, None]) - half[:, None], 0) ** 2
+                for axis, centre, half in zip(self.horizontal.T, centres.T, halves.T, strict=True)
+            )
+            taken = (found[:, :, None] == chosen[:, None]).any(axis=2)
+            outside = np.where(taken | (self._turn[found] >= turns[:, None]), np.inf, outside)
+            nearest = np.argsort(outside, axis=1, kind="stable")[:, :count]
+            found = np.take_along_axis(np.where(outside < np.inf, found, -1), nearest, axis=1)
+            chosen = np.hstack([chosen, found])
+        return [np.append(row[row >= 0], block) for row, block in zip(chosen, own, strict=True)]
 
     def stand_ins(self, turn: int) -> tuple[IntArray, FloatArray]:
         """Sites in ever sparser rings around a block, and how many each of them stands for."""
         level, block = self.blocks[turn]
         densest, reach = min(level + 1, len(self.trees) - 1), -1.0
+        centre = (self.horizontal[block].min(axis=0) + self.horizontal[block].max(axis=0)) / 2
         rings = []
         for source in range(densest, -1, -1):
             near = _NEAR_SOURCES // (1 if densest > level else 3) if level else _RATIO * block.size
             distances, found = self._around(
-                block, source, near if source == densest else _RING_SOURCES
+                centre, source, near if source == densest else _RING_SOURCES
             )
             found, reach = found[distances > reach], max(reach, distances[-1])
             rings.append((found, np.full(found.size, self.order.size / self.trees[source].n)))
         sites, shares = zip(*rings, strict=True)
         return np.concatenate(sites), np.concatenate(shares)
 
+    def inverse(
+        self, covariance: Callable[[int], FloatArray], nugget: FloatArray
+    ) -> Callable[[FloatArray], FloatArray]:
+        """From the `covariance` of each block's members, at least its lower half."""
+        starts, sites = self._starts, self._sites
+        scale, values = np.empty(starts[-1, 1]), np.empty(starts[-1, 2], np.float32)
 
-class _Rows(NamedTuple):
-    """A block's rows of the factor over its `members`: `scale` times `values` in float32."""
+        def fill(turn: int) -> None:
+            matrix = covariance(turn)
+            matrix.ravel()[:: len(matrix) + 1] += nugget[self.members(turn)]
+            (_, row, value), (_, rows, end) = starts[turn : turn + 2]
+            core.inverse_factor_rows(matrix, values[value:end], scale[row:rows])
 
-    members: IntArray
-    values: NDArray[np.float32]
-    scale: FloatArray
+        for_each(fill, range(len(self.blocks)), _A_TASK)
+        if not scale.all():
+            raise np.linalg.LinAlgError("the covariance is not positive definite")
 
-    @classmethod
-    def last_of(cls, members: IntArray, covariance: FloatArray, count: int) -> "_Rows":
-        factor = np.linalg.cholesky(covariance)
-        last = np.eye(len(factor), count, count - len(factor), order="F")
-        rows = solve_triangular(factor.T, last, overwrite_b=True, check_finite=False).T
-        scale = 1 / factor.diagonal()[-count:]
-        return cls(members, (rows / scale[:, None]).astype(np.float32, order="C"), scale)
+        def apply(residual: FloatArray) -> FloatArray:
+            total, given = np.empty(residual.size), np.ascontiguousarray(residual)
+            core.block_normal_product(starts, sites, scale, values, given, total)
+            return total
 
-    def normal_product(self, vector: FloatArray) -> FloatArray:
-        there, back = np.empty(self.scale.size), np.empty(self.members.size)
-        core.dense_products(self.values, vector[self.members], self.scale, None, there, back)
-        return back
+        return apply
 
 
 class VecchiaPreconditioner:
@@ -140,27 +168,18 @@ class VecchiaPreconditioner:
     def __init__(
         self, positions: FloatArray, layer: Sources, nugget: FloatArray, pattern: Pattern
     ) -> None:
-        levels = _Levels(positions[:, :2], pattern)
+        layout = Layout(positions[:, :2], pattern)
 
-        def rows(turn: int) -> _Rows:
-            members = levels.members(turn)
+        def covariance(turn: int) -> FloatArray:
+            members = positions[layout.members(turn)]
             if layer.layout == "mirror":
-                covariance = layer.matrix(positions[members], positions[members])
-            else:
-                sites, shares = levels.stand_ins(turn)
-                unit = layer.matrix(positions[members], positions[sites])
-                unit *= np.sqrt(shares)
-                covariance = unit @ unit.T
-            np.einsum("ii->i", covariance)[:] += nugget[members]
-            return _Rows.last_of(members, covariance, levels.blocks[turn][1].size)
+                return np.ascontiguousarray(layer.matrix(members, members))
+            sites, shares = layout.stand_ins(turn)
+            unit = layer.matrix(members, positions[sites])
+            unit *= np.sqrt(shares)
+            return unit @ unit.T
 
-        blocks = list(in_turn(rows, range(len(levels.blocks))))
-        self._tasks = [blocks[at : at + _A_TASK] for at in range(0, len(blocks), _A_TASK)]
+        self._inverse = layout.inverse(covariance, nugget)
 
     def __call__(self, residual: FloatArray) -> FloatArray:
-        total = np.zeros(residual.size)
-        done = in_turn(lambda task: [rows.normal_product(residual) for rows in task], self._tasks)
-        for task, parts in zip(self._tasks, done, strict=True):
-            for rows, part in zip(task, parts, strict=True):
-                total[rows.members] += part
-        return total
+        return self._inverse(residual)

@@ -1,0 +1,229 @@
+"""A stand-in for K that needs no product: the covariance if all columns of the mesh were alike.
+
+The prior in the columns under the stations collapses to one power a wavenumber. On a grid that is
+applied by transforms. Elsewhere a few sheets of random sources match it, and their covariance has a
+sparse inverse Cholesky factor.
+"""
+
+import math
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray, Points
+from gravcore.compute._device import Array, like, to_host
+from gravcore.forward._kernel import Kernel
+from gravcore.inversion._data_sets import DataSet
+from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.operators._fft_lattice import StationPlanes, find_lattice
+from gravcore.operators._operator import Unsuited
+from gravcore.solvers._lattice_prior import Prior
+from gravcore.solvers._misfit import Misfit
+from gravcore.solvers.preconditioners._grid import GridCovariance
+from gravcore.solvers.preconditioners._schedule import Inverse, Surrogate
+from gravcore.solvers.preconditioners._sheets import Pairing, Signature, matching_sheets
+from gravcore.solvers.preconditioners._vecchia import Layout, Pattern
+
+import os
+_PATTERN = Pattern(*eval(os.environ.get("PAT", "32, 40, 16, 6, 200")))
+_COLUMNS, _WAVES = 64, 48  # that are sampled
+# The factor is kept in float32, and so needs this share of the variance on its diagonal.
+_LEAST_NUGGET = 1e-10
+# Transforms serve a grid with this share of its nodes, and within this ratio of uncertainties.
+_FULL, _EVEN = float(os.environ.get("FULL", 0.95)), 5.0
+
+
+class Survey:
+    """What the stand-ins of one inversion share."""
+
+    def __init__(self, sets: list[DataSet], mesh: BlockMesh) -> None:
+        self.mesh, self._sets = mesh, sets
+        east, north, up = (np.concatenate([one.stations[a] for one in sets]) for a in range(3))
+        self.stations = east, north, up
+        self.kinds = np.repeat(np.arange(len(sets), dtype=np.int8), [s.values.size for s in sets])
+
+    def stand_in(self, misfit: Misfit, prior: Prior, room: float) -> Surrogate | None:
+        if misfit.whole is not None or misfit.rows != self.kinds.size:
+            return None
+        gains = to_host(misfit.inverse_sigma)
+        if not gains.any():
+            return None
+        if self.lattice is not None:
+            low, high = np.quantile(gains[:: 1 + gains.size // 10_000], [0.05, 1])
+            if high < _EVEN * low:
+                return OnGrid(self, prior) if 200 * gains.size <= room else None
+        fits = _PATTERN.memory(gains.size) + 300 * gains.size <= room
+        return Scattered(self, prior) if fits else None
+
+    @cached_property
+    def signatures(self) -> list[Signature]:
+        return [Signature.of(partial(_point_field, one.kernel)) for one in self._sets]
+
+    @cached_property
+    def lattice(self) -> StationPlanes | None:
+        """If one field fills one grid, and is about the same as its mirror image."""
+        if len(self._sets) > 1:
+            return None
+        east, north = np.cos(angles := np.linspace(0, np.pi, 32)), np.sin(angles)
+        ours, mirrored = (self.signatures[0].gain(side * east, north) for side in (1, -1))
+        if (ours > 4 * mirrored + 1e-9 * ours.max()).any():
+            return None
+        try:
+            planes = find_lattice(self.stations, self.mesh)
+        except Unsuited:
+            return None
+        is_full = planes.shape[0] == 1 and planes.nodes.size >= _FULL * math.prod(planes.shape)
+        return planes if is_full and np.bincount(planes.nodes).max() == 1 else None
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(np.column_stack(self.stations[:2]), _PATTERN)
+
+    @cached_property
+    def columns(self) -> tuple[Array, Array]:
+        """The row and the column of the mesh under each station."""
+        east, north, _ = self.stations
+        mesh = self.mesh
+        return np.searchsorted(mesh.northing[1:-1], north), np.searchsorted(mesh.easting[1:-1], east)
+
+    @cached_property
+    def heights(self) -> tuple[FloatArray, FloatArray]:
+        """Of the ground under each station, and of the station over the low ones' clearance."""
+        mesh, up = self.mesh, self.stations[2]
+        top = mesh.boundaries[-1]
+        ground = (top if mesh.topography is None else np.minimum(top, mesh.topography))[self.columns]
+        if self.signatures[0].order > 1 and mesh.topography is not None:  # they feel each step
+            j, i = self.columns
+            ground = mesh.boundaries[mesh.active.sum(axis=0)[j, i], j, i]
+        clearance = np.maximum(up - ground, 0)
+        extra = np.maximum(clearance - np.quantile(clearance, 0.05), 0)
+        return up - extra, extra
+
+    def power(self, prior: Prior, scale: Array) -> tuple[FloatArray, FloatArray]:
+        """Wavenumbers, and the sources' power at them as a low station sees it."""
+        mesh, (link_up, *links) = self.mesh, prior.links
+        sample = np.random.default_rng(0).integers(self.kinds.size, size=_COLUMNS)
+        j, i = (axis[sample] for axis in self.columns)
+        areas = np.diff(mesh.easting)[i] * np.diff(mesh.northing)[j]
+        width, levels = math.sqrt(np.median(areas)), mesh.boundaries[:, j, i]
+        flat = like(np.ravel_multi_index((j, i), mesh.shape[1:]), scale)
+        scales = to_host(scale.reshape(len(levels) - 1, -1).take(flat, axis=1))
+        thick = np.diff(levels, axis=0)
+        # Close by, a block acts as if it lay some way down.
+        middle = np.abs(self.heights[0][sample] - (levels[1:] + levels[:-1]) / 2)
+        near = np.hypot(np.maximum(middle - thick / 2, 0), width * float(os.environ.get("NEAR", 0.1)))
+        waves = np.geomspace(0.1 / (near + thick).max(), float(os.environ.get("TOP", 1.5)) * np.pi / width, _WAVES)
+        k = waves[:, None, None]
+        fields = scales * np.sqrt(areas) * np.exp(-k * near) * -np.expm1(-k * thick) / k
+        fields *= np.sinc(k * width / (2 * np.pi))
+        steps = np.diff(np.eye(len(thick)), axis=0)
+        upward, modes = np.linalg.eigh(link_up * steps.T @ steps)
+        sideways = 1 + np.mean(links) * np.minimum(waves * width, 2) ** 2
+        shares = np.mean((modes.T @ fields) ** 2, axis=2)
+        return waves, float(os.environ.get("PW", 1)) * np.sum(shares / (sideways[:, None] + upward), axis=1)
+
+
+def _point_field(kernel: Kernel, stations: Points) -> FloatArray:
+    out, zero = np.empty((stations[0].size, 1)), np.zeros(1)
+    kernel.fill_points(stations, (zero, zero, zero), out)
+    return out[:, 0]
+
+
+class OnGrid:
+    cost = 0.0
+    reach = 1.0
+
+    def __init__(self, survey: Survey, prior: Prior) -> None:
+        assert survey.lattice is not None
+        self._survey, self._prior, self._planes = survey, prior, survey.lattice
+        depth = float(survey.stations[2][0] - survey.mesh.upward.min())
+        margin = math.ceil(4 * abs(depth) / min(self._planes.steps)) + 8
+        self._grid = GridCovariance(self._planes.shape[1:], self._planes.nodes, margin, prior.scale)
+
+    def assemble(self, misfit: Misfit, scale: Array) -> None:
+        (waves, power), (signature,) = self._survey.power(self._prior, scale), self._survey.signatures
+        along, across = self._planes.steps
+        power *= (2 * np.pi) ** 2 / (along * across) * waves ** (2 * signature.order - 2)
+        logarithms = np.log(waves), np.log(power + 1e-300)
+        is_round = np.ptp(signature.gain(np.cos(waves), np.sin(waves))) < 1e-9 * signature.mean_gain
+
+        def spectrum(east: FloatArray, north: FloatArray) -> FloatArray:
+            east, north = east / along, north / across
+            sizes = np.log(east**2 + north**2 + 1e-300) / 2
+            gain = signature.mean_gain if is_round else signature.gain(east, north)
+            return gain * np.exp(np.interp(sizes, *logarithms))
+
+        self._grid.assemble(spectrum)
+        self._inverse_sigma = misfit.inverse_sigma
+
+    def factorise(self, trade_off: float) -> Inverse:
+        # A datum of no weight is given a little, and its answer is then put right.
+        unused = self._inverse_sigma == 0
+        gains = self._inverse_sigma + unused * (float(self._inverse_sigma.max()) / _EVEN)
+        nugget, sigma = trade_off / gains**2, ~unused / gains
+        return lambda v: sigma * self._grid.solve(sigma * v, nugget) + unused * v / trade_off
+
+
+class Scattered:
+    cost = 0.0
+    reach = float(os.environ.get("REACH", 4.0))
+
+    def __init__(self, survey: Survey, prior: Prior) -> None:
+        self._survey, self._prior = survey, prior
+        signatures = survey.signatures
+        # The potential's spectrum has no end at long waves, so its 1 / k goes into the sheets.
+        self._lift = int(min(signature.order for signature in signatures) == 0)
+        self._pairings = {
+            (a, b): Pairing(one, other, one.order + other.order - 2 + 2 * self._lift)
+            for (a, one), (b, other) in product(enumerate(signatures), repeat=2)
+        }
+
+    def assemble(self, misfit: Misfit, scale: Array) -> None:
+        self._inverse_sigma = to_host(misfit.inverse_sigma)
+        self._waves, self._power = self._survey.power(self._prior, scale)
+
+    def factorise(self, trade_off: float) -> Inverse:
+        if not self._power.any():  # every sampled block rests on a bound
+            return lambda vector: vector / trade_off
+        survey, layout, unused = self._survey, self._survey.layout, self._inverse_sigma == 0
+        lifted = self._waves ** (-2.0 * self._lift)
+        depths, weights = matching_sheets(
+            self._waves, self._power * lifted, self._floor(trade_off) * lifted
+        )
+        sites = np.vstack([*survey.stations[:2], depths[:, None] / 2 + survey.heights[1]])
+        covariance = partial(self._covariance, sites, weights)
+        gains = self._inverse_sigma + unused * 1e-6 * self._inverse_sigma.max()
+        lowest = np.vstack([[[0.0], [0.0]], sites[2:].min(axis=1, keepdims=True)])
+        variances = [
+            self._pairings[kind, kind].covariance(lowest, lowest, weights)[0, 0]
+            for kind in range(len(survey.signatures))
+        ]
+        nugget = trade_off / gains**2 + _LEAST_NUGGET * np.array(variances)[survey.kinds]
+        factor = layout.inverse(lambda turn: covariance(layout.members(turn)), nugget)
+        return lambda vector: like(factor(to_host(vector) / gains) / gains, vector)
+
+    def _floor(self, trade_off: float) -> FloatArray:
+        """A tenth of the sources' power that the data can just tell from their noise."""
+        survey, mesh = self._survey, self._survey.mesh
+        north, east = np.divmod(
+            np.unique(np.ravel_multi_index(survey.columns, mesh.shape[1:])), mesh.shape[2]
+        )
+        area = np.diff(mesh.easting)[east] @ np.diff(mesh.northing)[north]
+        totals = np.bincount(survey.kinds, self._inverse_sigma**2)
+        seen = sum(
+            total / area * one.mean_gain * (2 * np.pi * self._waves ** (one.order - 1.0)) ** 2
+            for total, one in zip(totals, survey.signatures, strict=True)
+        )
+        return 0.1 * trade_off / seen + _LEAST_NUGGET * self._power.max()
+
+    def _covariance(self, sites: FloatArray, weights: FloatArray, members: Array) -> FloatArray:
+        if len(self._pairings) == 1:
+            chosen = sites.take(members, axis=1)
+            return self._pairings[0, 0].covariance(chosen, chosen, weights)
+        matrix, kinds = np.empty((members.size, members.size)), self._survey.kinds[members]
+        for pair, pairing in self._pairings.items():
+            rows, columns = (np.flatnonzero(kinds == kind) for kind in pair)
+            first, second = (sites.take(members[which], axis=1) for which in (rows, columns))
+            matrix[rows[:, None], columns] = pairing.covariance(first, second, weights)
+        return matrix
