@@ -134,9 +134,8 @@ def build_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> Prior:
     blocks, data = setup.blocks, misfit.data
     if squares is None:
         squares = misfit.operator.column_squares(misfit.inverse_sigma)
-    arrays = squares, setup.mesh.volumes, blocks.free
-    squares, volumes, free = (like(array, data).reshape(setup.mesh.shape) for array in arrays)
-    scale = depth_scale(squares, volumes, free, setup.depth_weighting)
+    squares, free = (like(array, data).reshape(setup.mesh.shape) for array in (squares, blocks.free))
+    scale = depth_scale(squares, like(_volumes(setup.mesh), data), free, setup.depth_weighting)
     lower, upper = (bound - blocks.reference for bound in (blocks.lower, blocks.upper))
     limits = (like(np.asarray(lower), data), like(np.asarray(upper), data))
     return Prior(setup.mesh.shape, scale, setup.lengths, limits if blocks.bounded else None)
@@ -146,8 +145,17 @@ def sensed_prior(setup: Setup, misfit: Misfit) -> tuple[Prior, Array]:
     """The prior, and the length of the weighted data's change for a unit contrast in 1 m³."""
     squares = misfit.operator.column_squares(misfit.inverse_sigma)
     prior = build_prior(setup, misfit, squares)
-    lengths = np.abs(to_host(squares)).reshape(setup.mesh.shape) ** 0.5
-    return prior, (lengths / setup.mesh.volumes).astype(np.float32)
+    lengths = to_host(squares).reshape(setup.mesh.shape)
+    np.sqrt(np.abs(lengths, out=lengths), out=lengths)
+    return prior, np.divide(lengths, _volumes(setup.mesh), out=np.empty(lengths.shape, np.float32))
+
+
+def _volumes(mesh: BlockMesh) -> FloatArray:
+    """They broadcast to the mesh's shape, and mostly take no memory."""
+    east, north = np.diff(mesh.easting), np.diff(mesh.northing)
+    if mesh.upward.ndim > 1 or np.ptp(east) > 1e-9 * east[0] or np.ptp(north) > 1e-9 * north[0]:
+        return mesh.volumes
+    return (np.diff(mesh.upward) * east[0] * north[0])[:, None, None]
 
 
 def posed_again(setup: Setup, machine: Machine, reporter: Reporter) -> tuple[Misfit, Resources]:
@@ -162,4 +170,5 @@ def posed_again(setup: Setup, machine: Machine, reporter: Reporter) -> tuple[Mis
 def final_model(setup: Setup, change: Array) -> Array:
     """The reference with its `change`, on the host. Clipping only undoes rounding."""
     blocks = setup.blocks
-    return np.clip(blocks.reference + to_device(change, "cpu"), blocks.lower, blocks.upper)
+    model = blocks.reference + to_device(change, "cpu")
+    return np.clip(model, blocks.lower, blocks.upper, out=model) if blocks.bounded else model

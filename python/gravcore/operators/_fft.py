@@ -1,6 +1,5 @@
 """The operator for gridded data: each layer acts on each plane as a 2D convolution."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,12 +29,16 @@ class Savings(NamedTuple):
     real: Any
 
     @classmethod
-    def within(cls, rtol: float, mesh: BlockMesh, lattice: StationPlanes) -> "Savings":
+    def within(
+        cls, rtol: float, mesh: BlockMesh, kernel: Kernel, lattice: StationPlanes
+    ) -> "Savings":
         if mesh.size <= _FEW:
             return cls(Skeleton.whole(mesh.shape[0]), np.float64)
         height = float(lattice.origins[:, 2].min())
-        skeleton = find_skeleton(mesh.upward, height, max(lattice.steps), rtol)
-        return cls(skeleton, np.float32 if rtol >= 1e-5 else np.float64)
+        # The search's bound is a little tight for gravity, and a little loose for gradients.
+        bound = rtol / 4 if kernel.has_singularities else 2 * rtol
+        skeleton = find_skeleton(mesh.upward, height, max(lattice.steps), bound)
+        return cls(skeleton, np.float32 if rtol >= 2e-5 else np.float64)
 
 
 class FFTSensitivity(Sensitivity):
@@ -115,16 +118,12 @@ class FFTSensitivity(Sensitivity):
 
     @also_from_host
     def column_squares(self, inverse_sigma: FloatArray) -> FloatArray:
-        xp, (kept, _, depths, sizes) = self._arrays, self._skeleton
+        xp, kept = self._arrays, self._skeleton.kept
         size = float(abs(inverse_sigma).max()) or 1.0
         grids, squares = self._gridded((inverse_sigma / size) ** 2), xp.zeros(self._blocks)
         for plane, at in np.ndindex(self._spectra.shape[1:3]):
             squares[int(kept[at])] += size**2 * self._squares(plane, at, grids[plane, None])
-        for low, high in pairwise(map(int, kept)):
-            ends = [xp.log(squares[end] + 1e-300) - 2 * sizes[end] for end in (low, high)]
-            for layer in range(low + 1, high):
-                share = float((depths[layer] - depths[low]) / (depths[high] - depths[low]))
-                squares[layer] = xp.exp(ends[0] + share * (ends[1] - ends[0]) + 2 * sizes[layer])
+        self._skeleton.fill_squares(squares)
         return self._without_air(squares)
 
     def _squares(self, plane: int, at: int, weights: FloatArray) -> FloatArray:

@@ -4,11 +4,13 @@ At the wavenumber k, any field of a layer under the stations is one factor for a
 ∫ exp(−k depth) over its thickness. Those curves are nearly sums of each other.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from gravcore.base._checks import FloatArray, IntArray
+from gravcore.compute._device import Array, namespace
 
 _WAVES = 80
 # Under this tolerance few layers could be left out.
@@ -20,9 +22,8 @@ _LONGEST = 64
 class Skeleton(NamedTuple):
     kept: IntArray  # layers, ascending
     mix: FloatArray  # (kept, layers): each layer's field as a sum of theirs
-    # A squared field's logarithm is 2 × `sizes` plus a smooth function of `depths`.
-    depths: FloatArray
-    sizes: FloatArray
+    depths: FloatArray  # their logarithms; NaN for a layer that is not well under the stations
+    thicknesses: FloatArray
 
     @classmethod
     def whole(cls, layers: int) -> "Skeleton":
@@ -32,6 +33,18 @@ class Skeleton(NamedTuple):
     def is_whole(self) -> bool:
         return self.kept.size == self.mix.shape[1]
 
+    def fill_squares(self, squares: Array) -> None:
+        """Those of the other layers from the kept ones', by cubics through their logarithms."""
+        xp, known = namespace(squares), self.kept[np.isfinite(self.depths[self.kept])]
+        logarithm = lru_cache(4)(lambda at: xp.log(squares[at] / self.thicknesses[at] ** 2 + 1e-300))
+        for layer in map(int, np.setdiff1d(np.arange(len(squares)), self.kept)):
+            first = max(min(int(np.searchsorted(known, layer)) - 2, known.size - 4), 0)
+            near = known[first : first + 4]
+            powers = np.vander(self.depths[near] - self.depths[layer], increasing=True)
+            shares = np.linalg.inv(powers)[0]
+            total = sum(float(s) * logarithm(int(at)) for s, at in zip(shares, near, strict=True))
+            squares[layer] = xp.exp(total) * self.thicknesses[layer] ** 2
+
 
 def find_skeleton(levels: FloatArray, height: float, width: float, rtol: float) -> Skeleton:
     """For layers between `levels`, in blocks of this `width`, under stations at `height` or over."""
@@ -39,12 +52,12 @@ def find_skeleton(levels: FloatArray, height: float, width: float, rtol: float) 
     deep = np.flatnonzero(near > np.maximum(far - near, width) / 4)
     if deep.size < 4 or rtol < _FINEST:
         return Skeleton.whole(layers)
-    mix, depths, sizes = np.eye(layers), np.zeros(layers), np.log(far - near)
+    mix, depths = np.eye(layers), np.full(layers, np.nan)
     for run in np.array_split(deep, -(-deep.size // _LONGEST)):
         mix[np.ix_(run, run)] = _mix(near[run], far[run], rtol)
     depths[deep] = np.log(near[deep] * far[deep])
     kept = np.flatnonzero(mix.any(axis=1))
-    return Skeleton(kept, mix[kept], depths, sizes)
+    return Skeleton(kept, mix[kept], depths, far - near)
 
 
 def _mix(near: FloatArray, far: FloatArray, rtol: float) -> FloatArray:

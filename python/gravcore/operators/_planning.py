@@ -101,7 +101,7 @@ def _tiled(problem: Problem, room: float) -> Plan:
 def _fft(problem: Problem, room: float) -> Plan:
     stations, mesh, kernel, rtol, device = problem
     lattice = find_lattice(stations, mesh)
-    savings = Savings.within(rtol, mesh, lattice)
+    savings = Savings.within(rtol, mesh, kernel, lattice)
     make = partial(FFTSensitivity, stations, mesh, kernel, lattice, savings, device)
     return Plan("fft", FFTSensitivity.cost(mesh, lattice, savings), make)
 

@@ -15,7 +15,7 @@ import scipy.fft
 
 from gravcore.base._runtime import core
 from gravcore.compute._cuda import Program
-from gravcore.compute._device import Array, device_of, like, namespace, on_device, to_host
+from gravcore.compute._device import Array, device_of, like, namespace, on_device
 from gravcore.compute._fft import STRIP, fft_library
 
 # Threads only pay in transforms of more values than this.
@@ -155,27 +155,32 @@ class Prior:
 def depth_scale(squares: Array, volumes: Array, free: Array, exponent: float) -> Array:
     """The scale that lets blocks take their share however faintly the data see them.
 
-    The arrays are shaped like the mesh. `squares` are the squared norms of the operator's columns.
+    The arrays broadcast to the mesh. `squares` are the squared norms of the operator's columns.
     A block's weight is its norm per volume to the power `exponent`, times the root of its volume,
     so that cutting a block in two changes nothing. Powers beyond a half act on the layer's typical
     norm, since they would draw bodies to wherever stations are missing. `free` multiplies the
     scale, whose mean is about 1.
     """
     xp, movable = namespace(squares), free > 0
-    seen = xp.sqrt(squares) / volumes
-    seen = xp.maximum(seen / (float(seen.max()) or 1.0), _FAINTEST)
-    # A block level with distant stations is faint as well, and would attract mass if freed for it.
-    for layer in range(1, len(seen)):
-        seen[layer] = xp.maximum(seen[layer], seen[layer - 1])
-    scale = seen ** -min(exponent, 0.5) / xp.sqrt(volumes)
-    if exponent > 0.5:
-        counts, sums = (to_host(a.sum(axis=(1, 2))) for a in (movable, xp.log(seen) * movable))
-        typical = np.where(counts, sums / np.maximum(counts, 1), math.log(_FAINTEST))
-        # Hilltops above the stations are faint too, but they are not deep.
-        scale *= like(np.exp((0.5 - exponent) * np.maximum.accumulate(typical)), seen)[
-            :, None, None
-        ]
-    return (scale * free).ravel() * (float(movable.sum()) / (float((scale * movable).sum()) or 1.0))
+    scale = xp.sqrt(squares)
+    scale /= volumes
+    seen, power = _FAINTEST * (brightest := float(scale.max()) or 1.0), min(exponent, 0.5)
+    typical, total = -math.inf, 0.0
+    for layer, volume, moves in zip(scale, volumes, movable, strict=True):
+        # A block level with distant stations is faint too, and would attract mass if freed for it.
+        seen = xp.maximum(layer, seen)
+        shares = seen / brightest
+        layer[:] = 1 / xp.sqrt((shares if power == 0.5 else shares ** (2 * power)) * volume)
+        if exponent > 0.5:
+            count = int(moves.sum())
+            mean = float((xp.log(shares) * moves).sum()) / count if count else math.log(_FAINTEST)
+            # Hilltops above the stations are faint too, but they are not deep.
+            typical = max(typical, mean)
+            layer *= math.exp((0.5 - exponent) * typical)
+        total += float((layer * moves).sum())
+    scale *= free
+    scale *= int(xp.count_nonzero(movable)) / (total or 1.0)
+    return scale.ravel()
 
 
 PROGRAM = Program(("cuda/smoothing.cuh",), "relax_colour")

@@ -9,6 +9,8 @@ from gravcore.solvers._solver import TOLERANCE, Solver
 ACCEPTED = 1.1
 # Below this share of the initial trade-off a trade-off is lost in rounding.
 SOFTEST = 1e-11
+# The trade-off at the target is about so many times the initial one over the data's chi-square.
+_GUESS = 5.0
 # The solver itself lowers the first guess by no more than this.
 _DARING = 1e4
 _LONGEST_STEP = math.log(8)
@@ -35,7 +37,7 @@ def reach_target(
     if unchanged.chi2 <= target * (1 + slack) or (initial_beta := solver.initial_beta) == 0:
         return unchanged
     floor = max(floor, SOFTEST * initial_beta)
-    guess = max(start or initial_beta * target / unchanged.chi2, floor)
+    guess = max(start or _GUESS * initial_beta * target / unchanged.chi2, floor)
     goal = Aim(target, slack, tolerance, max(floor, guess / _DARING), watch, drift)
     if found := solver.aim(goal, guess):
         watch(found)
