@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from gravcore.base._checks import Coordinates, FloatArray
 from gravcore.base._errors import warn
 from gravcore.compute._checkpoint import Checkpoint
-from gravcore.compute._device import like, on_device, to_device, to_host
+from gravcore.compute._device import Array, like, on_device, to_device, to_host
 from gravcore.compute._threads import serial_blas
 from gravcore.inversion._data_sets import DataSet, data_sets, is_joint, is_magnetic, model_name
 from gravcore.inversion._identity import identity
@@ -211,8 +211,9 @@ def invert(
         operators, resources = build_operators(setup, machine, reporter)
         setup = with_endless(setup, [operator.matvec for operator in operators])
         procedure = Procedure(settings, resources, reporter, saved)
-        misfit = _weighed_misfit(setup, operators, procedure)
-        prior, sensed = sensed_prior(setup, misfit)
+        misfit, squares = _weighed_misfit(setup, operators, procedure)
+        prior, sensed = sensed_prior(setup, misfit, squares)
+        del squares
         solution = procedure.solve(misfit, prior)
         result = _result(setup, misfit, solution, settings, reasons, reporter, is_joint(field))
     result = conclude(replace(result, _sensed=sensed), reporter)
@@ -229,19 +230,30 @@ def _for_cupy(result: Inversion) -> Inversion:
     return replace(result, **{name: moved(getattr(result, name)) for name in names})
 
 
-def _weighed_misfit(setup: Setup, operators: list[Sensitivity], procedure: Procedure) -> Misfit:
-    """Each field's noise is estimated, and its outliers are found, from that field alone."""
-    inverse_sigmas = []
+def _weighed_misfit(
+    setup: Setup, operators: list[Sensitivity], procedure: Procedure
+) -> tuple[Misfit, Array]:
+    """With the squares of its columns. Each field's noise and outliers come from it alone."""
+    inverse_sigmas, total = [], None
     for data, operator in zip(setup.sets, operators, strict=True):
         known = data.uncertainty is not None
         inverse_sigma = (
             np.ones(data.values.size) if data.uncertainty is None else 1 / data.uncertainty
         )
+        squares = operator.column_squares(to_device(inverse_sigma, operator.device))
         if procedure.must_weigh(known):
             misfit = build_misfit(setup._replace(sets=[data]), operator, inverse_sigma)
-            inverse_sigma = procedure.weigh(
-                misfit, build_prior(setup, misfit), known, data.kernel.name
+            given, inverse_sigma = (
+                inverse_sigma,
+                procedure.weigh(
+                    misfit, build_prior(setup, misfit, squares), known, data.kernel.name
+                ),
             )
+            if inverse_sigma.all():  # the noise has scaled them all alike
+                squares *= float(inverse_sigma[0] / given[0]) ** 2
+            else:
+                squares = operator.column_squares(to_device(inverse_sigma, operator.device))
+        total = squares if total is None else total + squares
         spread = data.values[inverse_sigma > 0].std()
         if not known and 0 < spread < 2 / inverse_sigma.max():
             warn(
@@ -250,7 +262,7 @@ def _weighed_misfit(setup: Setup, operators: list[Sensitivity], procedure: Proce
                 "and the model explains little. Give the uncertainty if you know it."
             )
         inverse_sigmas.append(inverse_sigma)
-    return build_misfit(setup, joined(operators), np.concatenate(inverse_sigmas))
+    return build_misfit(setup, joined(operators), np.concatenate(inverse_sigmas)), total
 
 
 def _result(

@@ -12,7 +12,7 @@ from gravcore.compute._device import Array, device_budget, like, resolve_device,
 from gravcore.geo._polynomial import Polynomial
 from gravcore.inversion._data_sets import DataSet, check_overlap
 from gravcore.inversion._result import Setup
-from gravcore.inversion._stand_in import Survey
+from gravcore.inversion._stand_in import stand_ins
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._design import design_for
 from gravcore.operators._operator import Sensitivity
@@ -80,7 +80,7 @@ def build_operators(
         options = machine._replace(memory=budget)._asdict()
         operators.append(kernel_sensitivity(data.stations, mesh, data.kernel, **options))
         budget = budget.reserve(operators[-1].memory)
-    return operators, Resources(budget.room, reporter.tick, Survey(setup.sets, mesh).stand_in)
+    return operators, Resources(budget.room, reporter.tick, stand_ins(setup.sets, operators, mesh))
 
 
 def joined(operators: list[Sensitivity]) -> Sensitivity:
@@ -134,16 +134,19 @@ def build_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> Prior:
     blocks, data = setup.blocks, misfit.data
     if squares is None:
         squares = misfit.operator.column_squares(misfit.inverse_sigma)
-    squares, free = (like(array, data).reshape(setup.mesh.shape) for array in (squares, blocks.free))
+    squares, free = (
+        like(array, data).reshape(setup.mesh.shape) for array in (squares, blocks.free)
+    )
     scale = depth_scale(squares, like(_volumes(setup.mesh), data), free, setup.depth_weighting)
     lower, upper = (bound - blocks.reference for bound in (blocks.lower, blocks.upper))
     limits = (like(np.asarray(lower), data), like(np.asarray(upper), data))
     return Prior(setup.mesh.shape, scale, setup.lengths, limits if blocks.bounded else None)
 
 
-def sensed_prior(setup: Setup, misfit: Misfit) -> tuple[Prior, Array]:
+def sensed_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> tuple[Prior, Array]:
     """The prior, and the length of the weighted data's change for a unit contrast in 1 m³."""
-    squares = misfit.operator.column_squares(misfit.inverse_sigma)
+    if squares is None:
+        squares = misfit.operator.column_squares(misfit.inverse_sigma)
     prior = build_prior(setup, misfit, squares)
     lengths = to_host(squares).reshape(setup.mesh.shape)
     np.sqrt(np.abs(lengths, out=lengths), out=lengths)

@@ -171,8 +171,7 @@ class Procedure:
         if not self._seeks_target:
             return _cool_to(solver, float(self._settings.trade_off), trade_off, watch)
         # Rounds before the last only shape the prior, and need not be exact.
-        import os
-        rough = {"slack": 0.5 if number else 0.1, "tolerance": 0.15, "drift": float(os.environ.get("DR", 0.05)) * (number > 0)}
+        rough = {"slack": 0.5 if number else 0.1, "tolerance": 0.15, "drift": 0.03 * (number > 0)}
         return reach_target(
             solver, target, start=trade_off, watch=watch, **(rough if number < last else {})
         )

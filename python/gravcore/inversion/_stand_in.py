@@ -6,6 +6,7 @@ sparse inverse Cholesky factor.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import product
 
@@ -17,7 +18,7 @@ from gravcore.forward._kernel import Kernel
 from gravcore.inversion._data_sets import DataSet
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._fft_lattice import StationPlanes, find_lattice
-from gravcore.operators._operator import Unsuited
+from gravcore.operators._operator import Sensitivity, Unsuited
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers.preconditioners._grid import GridCovariance
@@ -25,13 +26,21 @@ from gravcore.solvers.preconditioners._schedule import Inverse, Surrogate
 from gravcore.solvers.preconditioners._sheets import Pairing, Signature, matching_sheets
 from gravcore.solvers.preconditioners._vecchia import Layout, Pattern
 
-import os
-_PATTERN = Pattern(*eval(os.environ.get("PAT", "32, 40, 16, 6, 200")))
+_PATTERN = Pattern(40, 64, 24, 8, sparsest=400)
 _COLUMNS, _WAVES = 64, 48  # that are sampled
 # The factor is kept in float32, and so needs this share of the variance on its diagonal.
 _LEAST_NUGGET = 1e-10
 # Transforms serve a grid with this share of its nodes, and within this ratio of uncertainties.
-_FULL, _EVEN = float(os.environ.get("FULL", 0.95)), 5.0
+_FULL, _EVEN = 0.95, 5.0
+
+
+def stand_ins(
+    sets: list[DataSet], operators: list[Sensitivity], mesh: BlockMesh
+) -> Callable[[Misfit, Prior, float], Surrogate | None]:
+    """For the misfit of one of the `sets`, or of all, within the bytes of room that are given."""
+    alone = {operator: Survey([one], mesh) for one, operator in zip(sets, operators, strict=True)}
+    whole = Survey(sets, mesh) if len(sets) > 1 else alone[operators[0]]
+    return lambda misfit, *rest: alone.get(misfit.operator, whole).stand_in(misfit, *rest)
 
 
 class Survey:
@@ -39,7 +48,9 @@ class Survey:
 
     def __init__(self, sets: list[DataSet], mesh: BlockMesh) -> None:
         self.mesh, self._sets = mesh, sets
-        east, north, up = (np.concatenate([one.stations[a] for one in sets]) for a in range(3))
+        east, north, up = (
+            sets[0].stations if len(sets) == 1 else np.hstack([s.stations for s in sets])
+        )
         self.stations = east, north, up
         self.kinds = np.repeat(np.arange(len(sets), dtype=np.int8), [s.values.size for s in sets])
 
@@ -85,14 +96,18 @@ class Survey:
         """The row and the column of the mesh under each station."""
         east, north, _ = self.stations
         mesh = self.mesh
-        return np.searchsorted(mesh.northing[1:-1], north), np.searchsorted(mesh.easting[1:-1], east)
+        return np.searchsorted(mesh.northing[1:-1], north), np.searchsorted(
+            mesh.easting[1:-1], east
+        )
 
     @cached_property
     def heights(self) -> tuple[FloatArray, FloatArray]:
         """Of the ground under each station, and of the station over the low ones' clearance."""
         mesh, up = self.mesh, self.stations[2]
         top = mesh.boundaries[-1]
-        ground = (top if mesh.topography is None else np.minimum(top, mesh.topography))[self.columns]
+        ground = (top if mesh.topography is None else np.minimum(top, mesh.topography))[
+            self.columns
+        ]
         if self.signatures[0].order > 1 and mesh.topography is not None:  # they feel each step
             j, i = self.columns
             ground = mesh.boundaries[mesh.active.sum(axis=0)[j, i], j, i]
@@ -112,8 +127,8 @@ class Survey:
         thick = np.diff(levels, axis=0)
         # Close by, a block acts as if it lay some way down.
         middle = np.abs(self.heights[0][sample] - (levels[1:] + levels[:-1]) / 2)
-        near = np.hypot(np.maximum(middle - thick / 2, 0), width * float(os.environ.get("NEAR", 0.1)))
-        waves = np.geomspace(0.1 / (near + thick).max(), float(os.environ.get("TOP", 1.5)) * np.pi / width, _WAVES)
+        near = np.hypot(np.maximum(middle - thick / 2, 0), width * 0.1)
+        waves = np.geomspace(0.1 / (near + thick).max(), 1.5 * np.pi / width, _WAVES)
         k = waves[:, None, None]
         fields = scales * np.sqrt(areas) * np.exp(-k * near) * -np.expm1(-k * thick) / k
         fields *= np.sinc(k * width / (2 * np.pi))
@@ -121,7 +136,7 @@ class Survey:
         upward, modes = np.linalg.eigh(link_up * steps.T @ steps)
         sideways = 1 + np.mean(links) * np.minimum(waves * width, 2) ** 2
         shares = np.mean((modes.T @ fields) ** 2, axis=2)
-        return waves, float(os.environ.get("PW", 1)) * np.sum(shares / (sideways[:, None] + upward), axis=1)
+        return waves, np.sum(shares / (sideways[:, None] + upward), axis=1)
 
 
 def _point_field(kernel: Kernel, stations: Points) -> FloatArray:
@@ -142,7 +157,10 @@ class OnGrid:
         self._grid = GridCovariance(self._planes.shape[1:], self._planes.nodes, margin, prior.scale)
 
     def assemble(self, misfit: Misfit, scale: Array) -> None:
-        (waves, power), (signature,) = self._survey.power(self._prior, scale), self._survey.signatures
+        (waves, power), (signature,) = (
+            self._survey.power(self._prior, scale),
+            self._survey.signatures,
+        )
         along, across = self._planes.steps
         power *= (2 * np.pi) ** 2 / (along * across) * waves ** (2 * signature.order - 2)
         logarithms = np.log(waves), np.log(power + 1e-300)
@@ -167,7 +185,7 @@ class OnGrid:
 
 class Scattered:
     cost = 0.0
-    reach = float(os.environ.get("REACH", 4.0))
+    reach = 4.0
 
     def __init__(self, survey: Survey, prior: Prior) -> None:
         self._survey, self._prior = survey, prior

@@ -218,7 +218,9 @@ class FFTSensitivity(Sensitivity):
             factors = fft.fft(before[strip].reshape(-1, 1, *grids.shape[:2]), rows)
             product = spectra[strip] * factors.astype(spectra.dtype, copy=False)
             total = product[:, :, 0] if len(grids) == 1 else product.sum(axis=2)
-            after[strip].reshape(-1, *out.shape[:2])[:] = fft.ifft(total, overwrite_x=True)[..., north]
+            after[strip].reshape(-1, *out.shape[:2])[:] = fft.ifft(total, overwrite_x=True)[
+                ..., north
+            ]
 
         def to_lines(strip: slice) -> None:
             results[strip] = fft.irfft(after[:, strip].T, columns)[:, east]

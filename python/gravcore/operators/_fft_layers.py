@@ -36,7 +36,9 @@ class Skeleton(NamedTuple):
     def fill_squares(self, squares: Array) -> None:
         """Those of the other layers from the kept ones', by cubics through their logarithms."""
         xp, known = namespace(squares), self.kept[np.isfinite(self.depths[self.kept])]
-        logarithm = lru_cache(4)(lambda at: xp.log(squares[at] / self.thicknesses[at] ** 2 + 1e-300))
+        logarithm = lru_cache(4)(
+            lambda at: xp.log(squares[at] / self.thicknesses[at] ** 2 + 1e-300)
+        )
         for layer in map(int, np.setdiff1d(np.arange(len(squares)), self.kept)):
             first = max(min(int(np.searchsorted(known, layer)) - 2, known.size - 4), 0)
             near = known[first : first + 4]

@@ -20,8 +20,7 @@ _FINEST, _COARSEST = 1e-4, 0.03
 # A step is taken once the slope along it has fallen to this share.
 _FLAT = 0.5
 # An iterate with a larger error tells too little to move the trade-off, which moves by this at most.
-import os
-_ROUGHEST, _LONGEST = float(os.environ.get("RG", 0.3)), math.log(float(os.environ.get("LG", 4)))
+_ROUGHEST, _LONGEST = 0.3, math.log(4)
 
 
 class DualSolver:
@@ -41,7 +40,10 @@ class DualSolver:
         self._preconditioner = preconditioner
         self._history = History(dual, memory)
         self.dual, self._accuracy = dual, _COARSEST
-        self._gains = math.inf, math.inf  # of the last two steps: about the squares of their sizes in u
+        self._gains = (
+            math.inf,
+            math.inf,
+        )  # of the last two steps: about the squares of their sizes in u
         self._pull = prior.scale * misfit.back(dual)
         self.u = respond(prior, self._pull)
         self._images = Images(misfit, dual, memory) if keep_images else None
@@ -70,8 +72,6 @@ class DualSolver:
             if error <= tolerance and abs(chi2 / target - 1) <= slack:
                 return self._fit(trade_off, True)._replace(chi2=chi2)
             gap = math.log(max(chi2 if error <= tolerance else expected, 1e-300) / target)
-            import os
-            if os.environ.get("DBG"): print(f"D beta {trade_off:.3g} chi2 {chi2:.4g} exp {expected:.4g} err {error:.3g}")
             if error <= tolerance or (abs(gap) > max(slack, 3 * error**2) and error < _ROUGHEST):
                 watch(self._fit(trade_off, True))
                 settled.append((math.log(trade_off), gap))
@@ -173,7 +173,11 @@ def _secant(points: list[tuple[float, float]]) -> float | None:
 
 def respond(prior: Prior, pull: Array) -> Array:
     """The u that answers `pull` = Bᵀα."""
-    return prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9) if pull.any() else prior.confine(pull, 0 * pull, 1)
+    return (
+        prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9)
+        if pull.any()
+        else prior.confine(pull, 0 * pull, 1)
+    )
 
 
 class History:

@@ -1,6 +1,7 @@
 """Trade-offs that need no uncertainty: generalised cross-validation and the L-curve."""
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from gravcore.solvers._subspace import Subspace
 from gravcore.solvers._target_search import SOFTEST
 
 _STEP = math.sqrt(10)
+_ROUGH, _FINE = 0.7, 0.1  # the solver's tolerances
 # Up to this many data, K is formed and its trace is exact.
 _EXACT_ROWS = 400
 # Plain cross-validation has a flat minimum and at times fits the noise. Charging a little more
@@ -43,10 +45,10 @@ class EffectiveDof:
             signs = like(random.choice([-1.0, 1.0], misfit.rows), misfit.data) * counted
             self._probes.append(solver.probe(signs))
 
-    def at(self, trade_off: float) -> float:
+    def at(self, trade_off: float, accuracy: float = 0.05) -> float:
         if not self._probes:
             return float(np.sum(self._eigenvalues / (self._eigenvalues + trade_off)))
-        return sum(probe.quadratic(trade_off, 0.05) for probe in self._probes) / len(self._probes)
+        return fmean(probe.quadratic(trade_off, accuracy) for probe in self._probes)
 
 
 def _covariance(misfit: Misfit, prior: Prior) -> Array:
@@ -70,12 +72,17 @@ def cross_validate(solver: Solver, watch: Watcher) -> Validated:
     fits: list[Fit] = []
     trade_off = 10 * initial_beta
     while trade_off > SOFTEST * initial_beta:
-        fit = solver.solve(trade_off)
+        # While the misfit falls steeply, rough figures tell that the best fit is still to come.
+        fit = solver.solve(trade_off, _ROUGH)
+        if not (is_steep := fit.chi2 < 0.6 * (fits or [best])[-1].chi2):
+            fit = solver.solve(trade_off, _FINE)
         watch(fit)
         fits.append(fit)
         if _is_past_corner(fits):
             break
-        spent = free + freedom.at(trade_off) / misfit.count
+        spent = free + freedom.at(trade_off, 1.0) / misfit.count
+        if not is_steep or spent > 0.1:
+            spent = free + freedom.at(trade_off) / misfit.count
         if _CHARGE * spent >= 1 or not fit.converged:
             break
         scores.append(fit.chi2 / (1 - _CHARGE * spent) ** 2)
@@ -84,6 +91,8 @@ def cross_validate(solver: Solver, watch: Watcher) -> Validated:
         if best.chi2 / left < finest**2 or (len(scores) > 4 and _has_turned(scores)):
             break
         trade_off /= _STEP
+    if best.roughness:
+        best = solver.solve(best.trade_off, _FINE)
     return Validated(best, max(math.sqrt(best.chi2 / left), finest))
 
 

@@ -34,7 +34,9 @@ class Resources:
     tick: Callable[[], None] = lambda: None  # called after each step
     # A stand-in that needs no matrix, from the problem and the room that is left.
     surrogate: Callable[[Misfit, Prior, float], Surrogate | None] = lambda *_: None
-    stiff: bool = False  # whether a solver has needed its best preconditioner, as the next ones will
+    stiff: bool = (
+        False  # whether a solver has needed its best preconditioner, as the next ones will
+    )
 
 
 class Solver:
@@ -97,7 +99,10 @@ class Solver:
 
     def probe(self, weighted: Array) -> Subspace:
         """A solver for other weighted data, with the same preconditioner and no limits."""
-        return self._subspace(self.misfit.for_weighted(weighted))
+        probe = self._subspace(self.misfit.for_weighted(weighted))
+        if isinstance(self._engine, Subspace):
+            probe.easy = self._engine.easy  # that depends on K's largest values, which noise hides
+        return probe
 
     def change(self, fit: Fit) -> Array:
         """The change of the model that `fit` stands for."""

@@ -57,6 +57,7 @@ class Subspace:
         self._add(misfit.weighted)
         # bᵀKb / bᵀb: the trade-off at which about half of the data is fitted.
         self.initial_beta = max(float(self._matrix[0, 0]), 0.0)
+        self.easy = _EASY * self.initial_beta
         if start is not None and self._size < most:
             self._add(start)
 
@@ -82,11 +83,8 @@ class Subspace:
             is_solved = now.is_within(tolerance) or self._size >= self._rank
             if not is_solved and drift and self._size > 3:
                 gains = (np.triu(self._solved(trade_off)[0])[-2:] @ now.weights) ** 2
-                if is_solved := gains.sum() <= drift**2 * self._roughness(now.weights):
-                    now = now._replace(missing=0.0)
+                is_solved = gains.sum() <= drift**2 * self._roughness(now.weights)
             fit = self._fit(now, is_solved)
-            import os
-            if os.environ.get("DBG"): print(self._size, f"beta {trade_off:.3g} chi2 {fit.chi2:.4g} g {math.sqrt(now.missing/now.residual):.3g} res {now.residual/wanted:.4f}")
             if is_solved and abs(fit.chi2 / target - 1) <= slack:
                 return fit if self._slope(trade_off)[1] > 0.02 else None
             watch(fit._replace(passing=True))
@@ -94,7 +92,7 @@ class Subspace:
                 break
             is_off = abs(now.residual / wanted - 1) > slack and now.is_within(_NEARLY)
             if is_solved or (is_off if self._is_warm else self._size > 2):
-                trade_off = self._towards(wanted - is_solved * now.missing, trade_off)
+                trade_off = self._towards(wanted, trade_off)
             if trade_off <= floor:
                 break
         return None
@@ -126,7 +124,11 @@ class Subspace:
             # What the span leaves out, as far as the preconditioner can tell.
             rest = now.missing if direction is None else trade_off * float(direction @ now.gradient)
             most = total - trade_off * float(now.weights @ self._right[: self._size])
-            if rest <= accuracy * most or self._size >= self._rank or not self._grow(now, direction):
+            if (
+                rest <= accuracy * most
+                or self._size >= self._rank
+                or not self._grow(now, direction)
+            ):
                 break
         return most if direction is None else most - rest
 
@@ -152,7 +154,9 @@ class Subspace:
 
     def _fit(self, now: _Iterate, converged: bool) -> Fit:
         weights, size = now.weights, self._size
-        chi2 = (now.residual + now.missing + self._misfit.leftover) / self._misfit.count
+        # What a rough solution misses would go with further steps, and is no part of the curve.
+        total = now.residual + (0.0 if converged else now.missing) + self._misfit.leftover
+        chi2 = total / self._misfit.count
         dual = like(weights, self._basis) @ self._basis[:size]
         return Fit(now.trade_off, chi2, self._roughness(weights), dual, converged)
 
@@ -171,12 +175,12 @@ class Subspace:
         low, high = trade_off / 2, 2 * trade_off
         for _ in range(3):
             residual, slope = self._slope(trade_off)
-            step = math.log(max(wanted, 1e-300) / residual) / max(slope, 1e-3)
+            step = math.log(wanted / residual) / max(slope, 1e-3)
             trade_off = min(max(trade_off * math.exp(min(step, 2)), low), high)
         return trade_off
 
     def _direction(self, now: _Iterate) -> Array:
-        if now.trade_off > _EASY * self.initial_beta:
+        if now.trade_off > self.easy:
             return None
         inverse = self._preconditioner.at(now.trade_off, lambda: self._prior.scale)
         return None if inverse is None else inverse(now.gradient)

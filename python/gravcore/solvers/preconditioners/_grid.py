@@ -17,7 +17,7 @@ from gravcore.compute._fft import fft_library
 # Of wavenumbers along east and north, in radians a node.
 Spectrum = Callable[[FloatArray, FloatArray], FloatArray]
 
-_MOST_STEPS, _ACCURACY = 30, float(__import__("os").environ.get("ACC", 0.1))
+_MOST_STEPS, _ACCURACY = 30, 0.1
 # Threads only pay in transforms of more values than this.
 _THREADED = 50_000
 
@@ -29,7 +29,10 @@ class GridCovariance:
         self._shape, self._nodes = shape, like(nodes, anchor)
         self._is_whole = np.array_equal(nodes, np.arange(shape[0] * shape[1]))
         rows, columns = (count + min(margin, count) for count in shape)
-        self._padded = scipy.fft.next_fast_len(rows), 2 * scipy.fft.next_fast_len(columns // 2, True)
+        self._padded = (
+            scipy.fft.next_fast_len(rows),
+            2 * scipy.fft.next_fast_len(columns // 2, True),
+        )
         self._fft = fft_library(device_of(anchor))
 
     def assemble(self, spectrum: Spectrum) -> None:
@@ -45,7 +48,7 @@ class GridCovariance:
         fft, found, left = self._fft, xp.zeros(right.size), right.copy()
         direction, energy, allowed = found, 1.0, _ACCURACY**2 * float(right @ (right / nugget))
         with scipy.fft.set_workers(core.thread_count() if right.size > _THREADED else 1):
-            for step in range(_MOST_STEPS):
+            for _ in range(_MOST_STEPS):
                 waves = fft.dctn(self._gridded(left), norm="ortho")
                 waves *= rough
                 guess = self._at_nodes(fft.idctn(waves, norm="ortho", overwrite_x=True))
@@ -63,8 +66,6 @@ class GridCovariance:
                 left -= length * image
                 if float(left @ (left / nugget)) <= allowed:
                     break
-        import os
-        if os.environ.get("DBG"): print("   inner", step + 1)
         return found
 
     def _gridded(self, values: Array) -> Array:

@@ -61,7 +61,9 @@ class Pairing:
     """Two fields over sheets whose power, times k^`power`, is their cross-spectrum."""
 
     def __init__(self, first: Signature, second: Signature, power: int) -> None:
-        factors = np.convolve(first.factors, second.factors[::-1].conj())[first.order + second.order :]
+        factors = np.convolve(first.factors, second.factors[::-1].conj())[
+            first.order + second.order :
+        ]
         count = np.flatnonzero(np.abs(factors) >= 1e-9 * np.abs(factors).max())[-1] + 1
         turns = np.arange(count)
         harmonics = factors[:count] * 1j**turns * np.where(turns, 4 * np.pi, 2 * np.pi)
