@@ -16,7 +16,9 @@ from gravcore.solvers.preconditioners._schedule import Inverse, ScheduledPrecond
 
 _MOST_STEPS = 600
 # Each inner solve starts from the last one's result, so these bound the error of a step alone.
-_FINEST, _COARSEST = 1e-4, 0.03
+_FINE, _COARSE = 1e-4, 0.03
+# Most problems are done within so many steps, for which short cuts do no harm.
+_HASTY_STEPS = 80
 # A step is taken once the slope along it has fallen to this share.
 _FLAT = 0.5
 # An iterate with a larger error tells too little to move the trade-off, which moves by this at most.
@@ -39,7 +41,7 @@ class DualSolver:
         self._misfit, self._prior, self._tick = misfit, prior, tick
         self._preconditioner = preconditioner
         self._history = History(dual, memory)
-        self.dual, self._accuracy = dual, _COARSEST
+        self.dual, self._hasty = dual, False
         self._gains = (
             math.inf,
             math.inf,
@@ -50,7 +52,7 @@ class DualSolver:
         self._fitted = (self._images or misfit).forward(prior.scale * self.u)
 
     def solve(self, trade_off: float, tolerance: float) -> Fit:
-        self._accuracy = min(max(tolerance, _FINEST), _COARSEST)
+        self._hasty = False
         for _ in range(_MOST_STEPS):
             gradient, error = self._gradient(trade_off)
             if error <= tolerance or not self._descend(gradient, trade_off):
@@ -61,7 +63,11 @@ class DualSolver:
         """As `Subspace.aim`. The trade-off moves whenever the misfit is known to be off."""
         target, slack, tolerance, floor, watch, drift = goal
         settled: list[tuple[float, float]] = []
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
+            self._hasty = count < _HASTY_STEPS
+            # Limits that hold the misfit far over its target make the problem hard: cool to it.
+            if count and self._misfit.chi2(trade_off * self.dual) > 4 * target:
+                break
             gradient, error = self._gradient(trade_off)
             chi2 = self._misfit.chi2(self._misfit.weighted - self._fitted)
             # The solver's own error adds to the misfit, and will go.
@@ -99,7 +105,9 @@ class DualSolver:
         inverse = self._preconditioner.at(trade_off, lambda: self._prior.freedom(self.u), True)
         if inverse is not None:
             self._images = None
-        direction, size, factors = self._history.direction(gradient, trade_off, inverse)
+        direction, size, factors = self._history.direction(
+            gradient, trade_off, inverse, self._hasty
+        )
         if self._images is None:
             image = self._misfit.lean_back(direction)
         else:
@@ -138,7 +146,9 @@ class DualSolver:
             # The last try may have been far off, and then the start is the better guess.
             guess = u if abs(length - tried) < length else self.u
             u, tried = (
-                self._prior.confine(self._pull + length * push, guess, self._accuracy),
+                self._prior.confine(
+                    self._pull + length * push, guess, _COARSE if self._hasty else _FINE
+                ),
                 length,
             )
             slope = first + length * curvature + max(float(push @ u) - at_start, 0.0)
@@ -205,7 +215,7 @@ class History:
             self._products[which, : len(self), place] = self._steps[: len(self)] @ vector
 
     def direction(
-        self, gradient: Array, trade_off: float, inverse: Inverse | None
+        self, gradient: Array, trade_off: float, inverse: Inverse | None, hasty: bool = False
     ) -> tuple[Array, float, Array]:
         """The next direction, and the factors that it is made of if there is no preconditioner.
 
@@ -225,7 +235,7 @@ class History:
 
         shares = solve(steps @ gradient, False)
         turn = responses[oldest - 1] + trade_off * steps[oldest - 1]
-        if inverse is None or self._count % 4 == 1:  # a preconditioner is dear, and its size steady
+        if inverse is None or not hasty or self._count % 4 == 1:  # it is dear, and changes slowly
             self._size = float(by_age[-1, -1]) / float(turn @ precondition(turn))
         size = self._size
         direction = size * precondition(shares @ responses + trade_off * shares @ steps - gradient)

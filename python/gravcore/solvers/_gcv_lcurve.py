@@ -15,7 +15,6 @@ from gravcore.solvers._subspace import Subspace
 from gravcore.solvers._target_search import SOFTEST
 
 _STEP = math.sqrt(10)
-_ROUGH, _FINE = 0.7, 0.1  # the solver's tolerances
 # Up to this many data, K is formed and its trace is exact.
 _EXACT_ROWS = 400
 # Plain cross-validation has a flat minimum and at times fits the noise. Charging a little more
@@ -60,40 +59,58 @@ def _covariance(misfit: Misfit, prior: Prior) -> Array:
     return to_host(xp.stack(rows))
 
 
+class _Trial(NamedTuple):
+    fit: Fit
+    spent: float  # degrees of freedom a datum
+
+    @property
+    def score(self) -> float:
+        return self.fit.chi2 / max(1 - _CHARGE * self.spent, 1e-3) ** 2
+
+    @property
+    def variance(self) -> float:
+        return self.fit.chi2 / (1 - self.spent)
+
+
 def cross_validate(solver: Solver, watch: Watcher) -> Validated:
     """The fit that best predicts data it has not seen, for a problem without limits."""
-    misfit, best = solver.misfit, solver.unchanged()
+    misfit, unchanged = solver.misfit, solver.unchanged()
     finest, initial_beta = _finest(misfit), solver.initial_beta
     if initial_beta == 0:
-        return Validated(best, max(math.sqrt(best.chi2), finest))
-    freedom = EffectiveDof(solver)
-    free = len(misfit.basis) / misfit.count
-    scores, left = [best.chi2 / max(1 - _CHARGE * free, 1e-3) ** 2], 1 - free
-    fits: list[Fit] = []
-    trade_off = 10 * initial_beta
+        return Validated(unchanged, max(math.sqrt(unchanged.chi2), finest))
+    freedom, free = EffectiveDof(solver), len(misfit.basis) / misfit.count
+
+    def rough(trade_off: float) -> _Trial:
+        return _Trial(
+            solver.solve(trade_off, 0.7), free + freedom.at(trade_off, 1.0) / misfit.count
+        )
+
+    def refined(trial: _Trial) -> _Trial:
+        """Its score is right within about 1%."""
+        if (trade_off := trial.fit.trade_off) == math.inf:
+            return trial
+        accuracy = min(max(0.01 * (1 / (trial.spent or 1.0) - _CHARGE), 0.002), 0.05)
+        fit = solver.solve(trade_off, 0.1)
+        return _Trial(fit, free + freedom.at(trade_off, accuracy) / misfit.count)
+
+    trials, trade_off = [_Trial(unchanged, free)], 10 * initial_beta
     while trade_off > SOFTEST * initial_beta:
-        # While the misfit falls steeply, rough figures tell that the best fit is still to come.
-        fit = solver.solve(trade_off, _ROUGH)
-        if not (is_steep := fit.chi2 < 0.6 * (fits or [best])[-1].chi2):
-            fit = solver.solve(trade_off, _FINE)
-        watch(fit)
-        fits.append(fit)
-        if _is_past_corner(fits):
+        # While the score falls steeply, rough figures tell that the best fit is still to come.
+        if (trial := rough(trade_off)).score > 0.6 * trials[-1].score:
+            trial, trials[-1] = refined(trial), refined(trials[-1])
+        watch(trial.fit)
+        fits = [earlier.fit for earlier in (*trials[1:], trial)]
+        if _is_past_corner(fits) or _CHARGE * trial.spent >= 1 or not trial.fit.converged:
             break
-        spent = free + freedom.at(trade_off, 1.0) / misfit.count
-        if not is_steep or spent > 0.1:
-            spent = free + freedom.at(trade_off) / misfit.count
-        if _CHARGE * spent >= 1 or not fit.converged:
-            break
-        scores.append(fit.chi2 / (1 - _CHARGE * spent) ** 2)
-        if scores[-1] == min(scores):
-            best, left = fit, 1 - spent
-        if best.chi2 / left < finest**2 or (len(scores) > 4 and _has_turned(scores)):
+        trials.append(trial)
+        scores = [earlier.score for earlier in trials]
+        if trials[np.argmin(scores)].variance < finest**2 or (
+            len(scores) > 4 and _has_turned(scores)
+        ):
             break
         trade_off /= _STEP
-    if best.roughness:
-        best = solver.solve(best.trade_off, _FINE)
-    return Validated(best, max(math.sqrt(best.chi2 / left), finest))
+    best = refined(min(trials, key=lambda trial: trial.score))
+    return Validated(best.fit, max(math.sqrt(best.variance), finest))
 
 
 def _is_past_corner(fits: list[Fit]) -> bool:

@@ -55,11 +55,7 @@ class Solver:
         self._initial_beta: float | None = None
         if self._is_warm and resources.stiff:
             self._preconditioner.hasten()
-        if prior.starts_on_limit or (self._is_warm and prior.limits is not None):
-            zero = namespace(misfit.data).zeros(misfit.rows)
-            self._engine = self._dual_solver(zero if start is None else start)
-        else:
-            self._engine = self._subspace(misfit, start)
+        self._begin()
 
     @property
     def initial_beta(self) -> float:
@@ -94,8 +90,10 @@ class Solver:
                 return self._finished(fit)
             trade_off = fit.trade_off
             self._bind(fit.dual)
-        fit = self._engine.aim(goal, trade_off)
-        return None if fit is None else self._finished(fit)
+        if (fit := self._engine.aim(goal, trade_off)) is None:
+            self._begin()
+            return None
+        return self._finished(fit)
 
     def probe(self, weighted: Array) -> Subspace:
         """A solver for other weighted data, with the same preconditioner and no limits."""
@@ -120,6 +118,13 @@ class Solver:
         chi2 = self.misfit.chi2(self.misfit.weighted)
         return Fit(math.inf, chi2, 0.0, namespace(self.misfit.data).zeros(self.misfit.rows), True)
 
+    def _begin(self) -> None:
+        prior, start = self.prior, self._last
+        if prior.starts_on_limit or (self._is_warm and prior.limits is not None):
+            self._bind(self.unchanged().dual if start is None else start)
+        else:
+            self._engine = self._subspace(self.misfit, start)
+
     def _within_limits(self, fit: Fit) -> bool:
         if self.prior.limits is None:
             return True
@@ -143,7 +148,7 @@ class Solver:
         return subspace
 
     def _bind(self, dual: Array) -> None:
-        del self._engine  # makes room
+        vars(self).pop("_engine", None)  # makes room
         self._engine = self._dual_solver(dual)
 
     def _dual_solver(self, dual: Array) -> DualSolver:

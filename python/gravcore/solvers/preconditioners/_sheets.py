@@ -7,6 +7,7 @@ covariance that is a sum of the integrals ∫ kʲ exp(−kh) Jₘ(kr) dk.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _ANGLES = 2 * np.pi * np.arange(16) / 16
 _CANDIDATES = 14  # depths
 
 
+@cache
 def _radial(power: int, order: int) -> Polynomial:
     """q in ∫ k^power exp(−kh) J_order(kr) dk = (r / (R + h))^order q(h / R) / R^(power + 1)."""
     q, u = Polynomial([1.0]), Polynomial([0.0, 1.0])
@@ -84,7 +86,7 @@ def matching_sheets(
     waves: FloatArray, power: FloatArray, floor: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The h and the weights whose power is nearest in ratio, where it is not lost under `floor`."""
-    depths = np.geomspace(0.5 / waves[-1], 0.3 / waves[0], _CANDIDATES)
+    depths = np.geomspace(3 / waves[-1], 0.3 / waves[0], _CANDIDATES)
     shapes = np.exp(-np.outer(waves, depths)) / (power + floor)[:, None]
     sizes = np.linalg.norm(shapes, axis=0)
     weights = nnls(shapes / sizes, power / (power + floor), maxiter=1000)[0] / sizes
