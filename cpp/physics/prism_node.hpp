@@ -10,11 +10,15 @@ template <class Real>
 class Node {
  public:
   // `unit` is any length near the mesh's size. It cancels, and keeps the logarithms small.
-  GRAVCORE_INLINE Node(Real x, Real y, Real z, Real unit_length)
+  GRAVCORE_INLINE Node(Real x, Real y, Real z, Real distance, Real unit_length)
       : at{x, y, z},
         squared{regular(x), regular(y), regular(z)},
-        radius(sqrt(squared[0] + (squared[1] + squared[2]))),
+        radius(distance),
         unit(unit_length) {}
+
+  GRAVCORE_INLINE static Real radius_at(Real x, Real y, Real z) {
+    return sqrt(regular(x) + (regular(y) + regular(z)));
+  }
 
   GRAVCORE_INLINE Real potential() const {
     return potential_part<0>() + potential_part<1>() + potential_part<2>();
