@@ -1,7 +1,11 @@
 // The tables of indices come from operators/multipole, which keeps them within their arrays.
 #include "gravcore/multipole.hpp"
 
+#include <array>
+#include <type_traits>
+
 #include "bindings/arrays.hpp"
+#include "gravcore/column_norms.hpp"
 
 namespace gravcore::python::multipole {
 
@@ -11,6 +15,9 @@ using Optional = std::optional<Doubles>;
 using BasisArrays = std::tuple<Index, Indices, Indices, Doubles>;
 using ColumnArrays = std::tuple<Doubles, Doubles, Doubles, Indices>;
 using RunArrays = std::tuple<Triple, Indices>;
+using TreeArrays = std::tuple<Doubles, Doubles>;
+using CrowdArrays = std::tuple<Doubles, Doubles, Indices, Indices, Doubles, Doubles>;
+using Direction = std::array<double, 3>;
 
 Basis as_basis(const BasisArrays& arrays) {
   const auto& [order, terms, families, weights] = arrays;
@@ -32,6 +39,15 @@ Runs as_sources(const RunArrays& arrays, Index boxes) {
   return {as_points(std::get<0>(arrays)), std::get<1>(arrays).data(2 * boxes)};
 }
 
+PrismTree as_sources(const TreeArrays& arrays, Index) {
+  const auto& [bounds, nodes] = arrays;
+  const Index leaves = nodes.size() / 24;
+  if (leaves < 1 || (leaves & (leaves - 1)) != 0)
+    throw py::value_error("the tree's leaves must be a power of two");
+  return {as_prisms(bounds), leaves, nodes.data(24 * leaves)};
+}
+
+Index count_of(const PrismTree& tree) { return tree.prisms.count; }
 Index count_of(const Columns& mesh) { return mesh.nx * mesh.ny * mesh.nz; }
 Index count_of(const Runs& runs) { return runs.points.count; }
 
@@ -40,9 +56,40 @@ void census(const ColumnArrays& mesh, const Doubles& bounds, Indices out) {
   run_released(Census{as_sources(mesh, 0), regions, out.output(7 * regions.count)});
 }
 
+void count_prisms(const TreeArrays& tree, const Doubles& bounds, Indices out) {
+  const Prisms regions = as_prisms(bounds);
+  run_released(PrismCounts{as_sources(tree, 0), regions, out.output(regions.count)});
+}
+
+void cut_prisms(const TreeArrays& tree, const Doubles& region, Indices members, Doubles pieces) {
+  const Index count = members.size();
+  run_released(PrismPieces{as_sources(tree, 0), region.data(6), count, members.output(count),
+                           pieces.output(6 * count)});
+}
+
+template <class Physics>
+void crowd_squares(const ColumnArrays& blocks, const CrowdArrays& arrays, Physics field,
+                   double scale, Doubles out) {
+  const auto& [centres, radii, parts, runs, points, weights] = arrays;
+  const Index count = radii.size();
+  const Crowds crowds{centres.data(3 * count),         radii.data(),
+                      parts.data(2 * count),           runs.data(2 * count),
+                      points.data(3 * weights.size()), weights.data()};
+  const Columns mesh = as_sources(blocks, 0);
+  run_released(CrowdSquares<Physics>{mesh, crowds, field, scale, out.output(count_of(mesh))});
+}
+
+void magnetic_crowd_squares(const ColumnArrays& blocks, const CrowdArrays& crowds,
+                            const Direction& along, const Direction& magnetization, double scale,
+                            Doubles out) {
+  crowd_squares(blocks, crowds, MagneticComponent{along.data(), magnetization.data()}, scale, out);
+}
+
 template <class Arrays>
 void moments(const Arrays& arrays, const BasisArrays& basis, const Doubles& bounds,
              const Indices& slots, bool transposed, const Doubles& in, Doubles out) {
+  if (transposed && std::is_same_v<Arrays, TreeArrays>)
+    throw py::value_error("loose prisms have no transpose");
   const Prisms boxes = as_prisms(bounds);
   auto sources = as_sources(arrays, boxes.count);
   (transposed ? out : in).data(count_of(sources));
@@ -75,6 +122,11 @@ const Bindings bindings([](py::module_& module) {
   module.def("census", &census);
   module.def("moments", &moments<ColumnArrays>);
   module.def("moments", &moments<RunArrays>);
+  module.def("moments", &moments<TreeArrays>);
+  module.def("count_prisms", &count_prisms);
+  module.def("cut_prisms", &cut_prisms);
+  module.def("crowd_squares", &crowd_squares<Field>);
+  module.def("magnetic_crowd_squares", &magnetic_crowd_squares);
   module.def("translate", &translate);
   module.def("block_products", &block_products<double>);
   module.def("block_products", &block_products<float>);

@@ -52,6 +52,13 @@ GRAVCORE_INLINE double dot(const double* a, const double* b, Index count) {
   return sum_of_lanes(sum);
 }
 
+// A source's polynomials along each axis. Those along `up` carry its strength.
+template <int N>
+struct Factors {
+  double east[N], north[N], up[N];
+};
+constexpr int sources_at_once = 4;
+
 // The table has `order` sheets (north) of `order` lines (east) of N terms (up).
 template <int N>
 class Expansion {
@@ -61,7 +68,12 @@ class Expansion {
         sheet_size(basis.order * N),
         table(basis.order * sheet_size),
         sheet(sheet_size),
-        grouped(8 * basis.width) {}
+        grouped(8 * basis.width) {
+    for (Index at = 0; at < 8 * basis.width; ++at) {
+      const Index term = basis.terms[at];
+      degrees = greatest(degrees, term / sheet_size + term % sheet_size / N + term % N + 1);
+    }
+  }
 
   GRAVCORE_INLINE void start() const { clear(table.data(), basis.order * sheet_size); }
   GRAVCORE_INLINE void start_sheet() const { clear(sheet.data(), sheet_size); }
@@ -71,6 +83,27 @@ class Expansion {
   GRAVCORE_INLINE void add_sheet(const double* north) const {
     for (Index b = 0; b < basis.order; ++b)
       add_scaled(&table[b * sheet_size], north[b], sheet.data(), sheet_size);
+  }
+  // The outer products of `sources_at_once` sources, in one pass over the table.
+  GRAVCORE_INLINE void add_sources(const Factors<N>* sources) const {
+    for (int at = 0; at < N; at += panel) {
+      Vec up[sources_at_once][panel / lanes];
+      for (int s = 0; s < sources_at_once; ++s)
+        for (int v = 0; v < panel / lanes; ++v)
+          up[s][v] = Vec::load(sources[s].up + at + v * lanes);
+      for (Index b = 0; b < basis.order; ++b) {
+        Vec lines[sources_at_once][panel / lanes];
+        for (int s = 0; s < sources_at_once; ++s)
+          for (int v = 0; v < panel / lanes; ++v) lines[s][v] = sources[s].north[b] * up[s][v];
+        double* to = &table[b * sheet_size + at];
+        for (Index a = 0, count = least(basis.order, degrees - b - at); a < count; ++a, to += N)
+          for (int v = 0; v < panel / lanes; ++v) {
+            Vec sum = Vec::load(to + v * lanes);
+            for (int s = 0; s < sources_at_once; ++s) sum += sources[s].east[a] * lines[s][v];
+            sum.store(to + v * lanes);
+          }
+      }
+    }
   }
   void store(double* coefficients) const {
     for (Index at = 0; at < 8 * basis.width; ++at) grouped[at] = table[basis.terms[at]];
@@ -98,6 +131,7 @@ class Expansion {
   const Basis basis;
   const Index sheet_size;
   const Buffer<double> table, sheet, grouped;
+  Index degrees = 0;  // the basis uses no term whose three degrees add up to this
 
   GRAVCORE_INLINE double* family(Index k) const {
     return &grouped[basis.families[k] * basis.width];

@@ -1,6 +1,7 @@
-// Blocks and points to the coefficients of their boxes, and back. A box cuts the blocks on its
-// faces.
+// Blocks, prisms and points to the coefficients of their boxes, and back. A box cuts the bodies on
+// its faces.
 #include "kernels/expansion.hpp"
+#include "kernels/prism_tree.hpp"
 
 namespace gravcore::GRAVCORE_ISA {
 
@@ -159,38 +160,75 @@ void pass(const Moments<Columns>& job, Stop stop) {
   });
 }
 
+// Adds up the points or prisms of one box.
 template <int N>
-void pass_points(const Moments<Runs>& job, const Expansion<N>& expansion, Index box) {
+class Gathering {
+ public:
+  explicit Gathering(const Expansion<N>& tables) : expansion(tables) { expansion.start(); }
+
+  GRAVCORE_INLINE Factors<N>& next() { return waiting[count]; }
+  GRAVCORE_INLINE void take(double strength) {
+    for (double& value : next().up) value *= strength;
+    if (++count == sources_at_once) expansion.add_sources(waiting), count = 0;
+  }
+  void store(double* coefficients) {
+    while (count > 0) take(0);
+    expansion.store(coefficients);
+  }
+
+ private:
+  const Expansion<N>& expansion;
+  Factors<N> waiting[sources_at_once] = {};
+  int count = 0;
+};
+
+template <int N>
+void pass_box(const Moments<Runs>& job, const Expansion<N>& expansion, Index box) {
   const Points& points = job.sources.points;
   const Index slot = job.slots[box] * job.basis.rank;
-  if (job.transposed) expansion.load(job.in + slot);
-  else expansion.start();
-  for (Index i = job.sources.bounds[2 * box]; i < job.sources.bounds[2 * box + 1]; ++i) {
-    double east[N], north[N], up[N], line[N] = {};
-    side_of(job.boxes, box, 0).values<N>(points.east[i], east);
-    side_of(job.boxes, box, 1).values<N>(points.north[i], north);
-    side_of(job.boxes, box, 2).values<N>(points.up[i], up);
-    if (job.transposed) {
-      expansion.take_sheet(north);
-      expansion.take_line(east, line);
-      job.out[i] += dot(line, up, N);
-    } else {
-      add_scaled(line, job.in[i], up, N);
-      expansion.start_sheet();
-      expansion.add_line(east, line);
-      expansion.add_sheet(north);
-    }
+  const Range run{job.sources.bounds[2 * box], job.sources.bounds[2 * box + 1]};
+  const auto evaluate = [&](Index i, Factors<N>& at) __attribute__((always_inline)) {
+    side_of(job.boxes, box, 0).values<N>(points.east[i], at.east);
+    side_of(job.boxes, box, 1).values<N>(points.north[i], at.north);
+    side_of(job.boxes, box, 2).values<N>(points.up[i], at.up);
+  };
+  if (!job.transposed) {
+    Gathering<N> sum(expansion);
+    for (Index i = run.begin; i < run.end; ++i) evaluate(i, sum.next()), sum.take(job.in[i]);
+    return sum.store(job.out + slot);
   }
-  if (!job.transposed) expansion.store(job.out + slot);
+  expansion.load(job.in + slot);
+  for (Index i = run.begin; i < run.end; ++i) {
+    Factors<N> at;
+    double line[N];
+    evaluate(i, at);
+    expansion.take_sheet(at.north);
+    expansion.take_line(at.east, line);
+    job.out[i] += dot(line, at.up, N);
+  }
 }
 
 template <int N>
-void pass(const Moments<Runs>& job, Stop stop) {
-  const Blocks tasks{job.boxes.count, boxes_per_task};
+void pass_box(const Moments<PrismTree>& job, const Expansion<N>& expansion, Index box) {
+  Gathering<N> sum(expansion);
+  each_run(job.sources, job.boxes.bounds + 6 * box, [&](Range run) {
+    for (Index prism = run.begin; prism < run.end; ++prism) {
+      const double* bounds = job.sources.prisms.bounds + 6 * prism;
+      side_of(job.boxes, box, 0).integrals<N>(bounds[0], bounds[1], sum.next().east);
+      side_of(job.boxes, box, 1).integrals<N>(bounds[2], bounds[3], sum.next().north);
+      side_of(job.boxes, box, 2).integrals<N>(bounds[4], bounds[5], sum.next().up);
+      sum.take(job.in[prism]);
+    }
+  });
+  sum.store(job.out + job.slots[box] * job.basis.rank);
+}
+
+template <int N, class Sources>
+void pass(const Moments<Sources>& job, Stop stop) {
+  const Blocks tasks{job.boxes.count, least(job.boxes.count / 128 + 1, boxes_per_task)};
   for_each_task(tasks.count(), stop, [&](Index task, const Worker&) {
     const Expansion<N> expansion(job.basis);
-    for (Index box = tasks[task].begin; box < tasks[task].end; ++box)
-      pass_points(job, expansion, box);
+    for (Index box = tasks[task].begin; box < tasks[task].end; ++box) pass_box(job, expansion, box);
   });
 }
 
@@ -204,3 +242,4 @@ void compute(const Moments<Sources>& job, Stop stop) {
 GRAVCORE_PROVIDE(Census)
 GRAVCORE_PROVIDE(Moments<Columns>)
 GRAVCORE_PROVIDE(Moments<Runs>)
+GRAVCORE_PROVIDE(Moments<PrismTree>)

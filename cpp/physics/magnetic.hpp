@@ -2,6 +2,7 @@
 // tensor times its magnetization. The factor μ₀ / 4π is the caller's.
 #pragma once
 
+#include "point.hpp"
 #include "prism_closed.hpp"
 #include "vector.hpp"
 
@@ -45,10 +46,15 @@ struct Magnetic {
   double along[3], magnetization[3];
 
   template <class Real>
-  GRAVCORE_INLINE Real point(Real x, Real y, Real z) const {
+  GRAVCORE_INLINE Falloff<5, Real> falloff(Real x, Real y, Real z) const {
     const Vector<Real> r(x, y, z), f = as<Real>(along), m = as<Real>(magnetization);
     const Real squared = r.dot(r);
-    return (Real(3) * f.dot(r) * m.dot(r) - f.dot(m) * squared) * inverse_root<5>(squared);
+    return {Real(3) * f.dot(r) * m.dot(r) - f.dot(m) * squared, squared};
+  }
+
+  template <class Real>
+  GRAVCORE_INLINE Real point(Real x, Real y, Real z) const {
+    return falloff(x, y, z).value();
   }
 
   template <class Form>

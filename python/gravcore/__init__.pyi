@@ -14,13 +14,9 @@ from .corrections._normal import normal_gravity as normal_gravity
 from .corrections.terrain._correction import terrain_correction as terrain_correction
 from .corrections.terrain._isostasy import isostatic_effect as isostatic_effect
 from .corrections.terrain._topography import topographic_effect as topographic_effect
-from .forward._gravity import point_gravity as point_gravity
 from .forward._gravity import point_matrix as point_matrix
-from .forward._gravity import prism_gravity as prism_gravity
 from .forward._gravity import prism_matrix as prism_matrix
-from .forward._magnetic import dipole_magnetic as dipole_magnetic
 from .forward._magnetic import magnetization as magnetization
-from .forward._magnetic import prism_magnetic as prism_magnetic
 from .forward._tesseroids import tesseroid_gravity as tesseroid_gravity
 from .geo._interpolation import reproject_grid as reproject_grid
 from .geo._overlay import Overlay as Overlay
@@ -81,6 +77,10 @@ from .meshes._block_mesh import BlockMesh as BlockMesh
 from .meshes._design import design_mesh as design_mesh
 from .meshes._layer_table import layer_table as layer_table
 from .meshes._starting_model import starting_model as starting_model
+from .operators._gravity_sums import point_gravity as point_gravity
+from .operators._gravity_sums import prism_gravity as prism_gravity
+from .operators._magnetic_sums import dipole_magnetic as dipole_magnetic
+from .operators._magnetic_sums import prism_magnetic as prism_magnetic
 from .operators._sensitivity import sensitivity as sensitivity
 from .plot._filters import plot_depths as plot_depths
 from .plot._filters import plot_filtered as plot_filtered

@@ -134,6 +134,28 @@ def moments(
     out: _Doubles,
     /,
 ) -> None: ...
+def count_prisms(
+    tree: tuple[_Doubles, _Doubles], regions: _Doubles, out: NDArray[np.int64], /
+) -> None: ...
+def cut_prisms(
+    tree: tuple[_Doubles, _Doubles],
+    region: _Doubles,
+    members: NDArray[np.int64],
+    pieces: _Doubles,
+    /,
+) -> None: ...
+def crowd_squares(
+    mesh: tuple[Any, ...], crowds: tuple[Any, ...], field: Field, scale: float, out: _Doubles, /
+) -> None: ...
+def magnetic_crowd_squares(
+    mesh: tuple[Any, ...],
+    crowds: tuple[Any, ...],
+    along: _Direction,
+    magnetization: _Direction,
+    scale: float,
+    out: _Doubles,
+    /,
+) -> None: ...
 def translate(
     matrices: _Doubles,
     starts: NDArray[np.int64],

@@ -143,3 +143,6 @@ def test_on_a_cluster(client):
     np.testing.assert_allclose(
         gravcore.prism_magnetic(at, bounds, vectors, client=client), expected
     )
+    np.testing.assert_allclose(
+        gravcore.prism_magnetic(at, bounds, vectors, rtol=1e-6, client=client), expected
+    )

@@ -6,6 +6,8 @@ import pytest
 import gravcore
 from gravcore.forward import _cuda_kernel
 from gravcore.forward._gravity_kernels import FIELDS
+from gravcore.operators import _summation
+from gravcore.operators.multipole import _sum
 
 pytestmark = pytest.mark.cpu
 UTM = np.array([683_217.37, 9_121_456.81, 412.3])
@@ -34,6 +36,17 @@ def size_of_field(field, stations, centres, amounts, widths=0):
     distance = np.hypot(np.linalg.norm(offsets, axis=2), widths)
     power, unit = {"J/kg": (1, 1), "mGal": (2, 1e5), "Eötvös": (3, 2e9)}[FIELDS[field].units]
     return G * unit * amounts / distance**power
+
+
+def test_a_tolerance_leaves_the_result_on_the_gpu(cupy, monkeypatch):
+    stations, _, points, masses = scene()
+    expected, out = gravcore.point_gravity(stations, points, masses), cupy.empty(150)
+    for speed in 1, 1e-30:  # the GPU's direct sum, and then multipoles on the host
+        monkeypatch.setattr(_summation, "_FEW_PAIRS", 0)
+        monkeypatch.setattr(_summation, "_direct_speed", lambda *_, speed=speed: speed)
+        monkeypatch.setattr(_sum, "_prices", lambda *_: _sum.Prices(1, 0, 100, 0))
+        assert gravcore.point_gravity(stations, points, masses, rtol=1e-3, out=out) is out
+        assert np.linalg.norm(out.get() - expected) < 1e-3 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("field", FIELDS)

@@ -129,6 +129,19 @@ def test_meshes(mesh):
     assert np.isclose(found, squares, rtol=0.05, atol=0).mean() > 0.9
 
 
+@pytest.mark.parametrize("field", ["potential", "g_e", "g_z", "g_zz", "g_nz", "total_field"])
+def test_column_norms_of_a_few_stations_are_those_of_the_matrix(field, isa):
+    """Four stations need no stand-ins, so only the series for distant blocks is an estimate."""
+    options = {"field": field, "inducing_field": (45000, -32, 12) if field[0] == "t" else None}
+    fast, dense = (
+        sensitivity(scattered(4), mesh_of(), operator=method, rtol=0.1, **options)
+        for method in ("fast", "dense")
+    )
+    found, squares = (one.column_squares(np.arange(1.0, 5)) for one in (fast, dense))
+    np.testing.assert_allclose(found, squares, rtol=0.05)
+    assert np.isclose(found, squares, rtol=0.005, atol=0).mean() > 0.97
+
+
 def test_a_weak_component_tightens_the_far_field():
     """Level with a thin sheet, g_z is a thousandth of the attraction."""
     sheet, stations = mesh_of([-2, -1, 0], None), scattered(low=2500, high=3500)

@@ -44,8 +44,34 @@ struct Runs {
   const Index* bounds;
 };
 
+// Loose prisms under a binary tree. Node 1 is the root, node n has the children 2n and 2n + 1, and
+// each of the `leaves`, a power of two, holds the next `panel` prisms.
+struct PrismTree {
+  Prisms prisms;
+  Index leaves;
+  // (2 × leaves, 2, 6): the outermost of the bounds of a node's prisms, and the innermost
+  const double* nodes;
+};
+
+// out[region] = the number of prisms that reach into it.
+struct PrismCounts {
+  PrismTree tree;
+  Prisms regions;
+  Index* out;
+};
+
+// The `count` prisms that reach into one region: their numbers, and their bounds cut to it.
+struct PrismPieces {
+  PrismTree tree;
+  const double* region;
+  Index count;
+  Index* members;
+  double* pieces;
+};
+
 // out[slots[box]][k] = ∫ in × polynomial k, over the parts of the sources that lie in the box.
 // `transposed` adds the transpose to `out`: coefficients in, one value a source out.
+// `Sources` is `Columns`, `Runs` or, without the transpose, a `PrismTree`.
 template <class Sources>
 struct Moments {
   Sources sources;

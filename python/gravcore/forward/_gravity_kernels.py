@@ -1,6 +1,6 @@
 """The gravity fields by name: their kernel, unit and sign."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gravcore.base._checks import BoolArray, FloatArray, Points, choice
 from gravcore.base._constants import SI_TO_EOTVOS, SI_TO_MGAL, G
@@ -50,6 +50,9 @@ class GravityField(NamedTuple):
 
     def fill_points(self, stations: Points, points: Points, out: Matrix) -> None:
         core.point_matrix(stations, points, self.kernel, self.scale, out)
+
+    def add_squares(self, mesh: tuple[Any, ...], crowds: tuple[Any, ...], out: FloatArray) -> None:
+        core.crowd_squares(mesh, crowds, self.kernel, self.scale, out)
 
 
 _MGAL, _EOTVOS = G * SI_TO_MGAL, G * SI_TO_EOTVOS

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray, Points
-from gravcore.base._errors import InputError
-from gravcore.compute._device import namespace, to_host
+from gravcore.base._errors import InputError, warn
+from gravcore.compute._device import Array, like, namespace, to_host
 
 if TYPE_CHECKING:
     from gravcore.forward._cuda_kernel import CudaKernel
 
 Matrix: TypeAlias = NDArray[np.floating[Any]]
-ON_EDGE = "on an edge or corner of a prism"
+ON_EDGE, ON_POINT = "on an edge or corner of a prism", "on a point mass"
 
 
 class Kernel(Protocol):
@@ -44,6 +44,9 @@ class Kernel(Protocol):
     def fill_points(self, stations: Points, points: Points, out: Matrix) -> None:
         """A column for each point, which stands for 1 m³ of a block."""
 
+    def add_squares(self, mesh: tuple[Any, ...], crowds: tuple[Any, ...], out: FloatArray) -> None:
+        """Add each block's squared field, summed over weighted crowds of stations."""
+
 
 def kernel_on(kernel: Kernel, device: str) -> "Kernel | CudaKernel":
     """What fills the kernel's matrices on a resolved device."""
@@ -69,6 +72,15 @@ def describe_undefined(rows: IntArray, stations: Points, field: str, place: str)
     position = ", ".join(f"{axis[rows[0]]:.10g}" for axis in stations)
     others = f" (so do {rows.size - 1} more)" if rows.size > 1 else ""
     return f"{field} has no value at station {rows[0]}, ({position}), which lies {place}{others}."
+
+
+def flag_undefined(values: Array, stations: Points, name: str, place: str) -> None:
+    """Warn of stations whose value or row is not finite, and make infinities NaN."""
+    rows = undefined_rows(values)
+    if rows.size:
+        xp, index = namespace(values), like(rows, values)
+        values[index] = xp.where(xp.isfinite(values[index]), values[index], np.nan)
+        warn(f"{describe_undefined(rows, stations, name, place)} The result there is NaN.")
 
 
 def refuse_undefined(rows: IntArray, stations: Points, kernel: Kernel) -> NoReturn:

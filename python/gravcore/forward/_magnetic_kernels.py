@@ -56,6 +56,9 @@ class MagneticField(NamedTuple):
             stations, points, self.along, self.magnetization, DIPOLE_SCALE, out
         )
 
+    def add_squares(self, mesh: tuple[Any, ...], crowds: tuple[Any, ...], out: FloatArray) -> None:
+        core.magnetic_crowd_squares(mesh, crowds, self.along, self.magnetization, DIPOLE_SCALE, out)
+
     def sum_points(
         self, stations: Points, points: Points, weights: FloatArray, out: FloatArray
     ) -> None:

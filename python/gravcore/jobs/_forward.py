@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from gravcore.base._checks import FloatArray, Points
-from gravcore.forward._gravity import prism_gravity
-from gravcore.forward._magnetic import magnetization, prism_magnetic
+from gravcore.forward._magnetic import magnetization
 from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.operators._gravity_sums import prism_gravity
+from gravcore.operators._magnetic_sums import prism_magnetic
 from gravcore.operators._sensitivity import sensitivity
 
 # Up to this many pairs of a station and a block, the direct sum takes seconds and needs no memory.

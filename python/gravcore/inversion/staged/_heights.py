@@ -9,11 +9,11 @@ from gravcore.base._checks import BoolArray, FloatArray, Points
 from gravcore.base._runtime import core
 from gravcore.compute._device import Array, like, to_device, to_host
 from gravcore.compute._memory import Budget
-from gravcore.forward._gravity import prism_gravity
 from gravcore.forward._gravity_kernels import gravity_field
 from gravcore.forward._kernel import subset
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._dense import DenseSensitivity
+from gravcore.operators._gravity_sums import prism_gravity
 from gravcore.solvers._gauss_newton import Point
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit

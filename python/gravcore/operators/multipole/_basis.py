@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
 from scipy.linalg import qr, solve_triangular
 
 from gravcore.base._checks import FloatArray, IntArray, Points
@@ -23,6 +23,9 @@ FINEST = 1e-11  # a tolerance under this is lost in rounding
 # What is dropped, as parts of the tolerance: singular values, and tiles of a translation. With
 # these a product errs by 1 to 25% of the tolerance, and a single column by up to about all of it.
 _SINGULAR, _TILE = 0.15, 0.15
+
+# The entries that a matrix keeps, and the widths of its panels.
+Packed = tuple[FloatArray, IntArray]
 
 
 class Basis(NamedTuple):
@@ -75,6 +78,19 @@ def parity_of(degree: int) -> int:
     return 1 if degree % 2 else -1
 
 
+def slopes_of(basis: Basis, axis: int) -> Basis:
+    """The polynomials' derivatives along east, north or up, in a cube of side 2."""
+    order, terms, families, weights = basis
+    whole = np.zeros((families.size, order, order, _panels(order)))
+    np.put_along_axis(whole.reshape(families.size, -1), terms[families], weights, 1)
+    slopes = chebder(whole, axis=(2, 1, 3)[axis])
+    slopes = np.pad(slopes, [(0, n - m) for n, m in zip(whole.shape, slopes.shape, strict=True)])
+    flat: FloatArray = np.asarray(slopes, float).reshape(families.size, -1)
+    used = np.array([flat[families == family].any(axis=0) for family in range(8)])
+    kept = np.argsort(~used, axis=1, kind="stable")[:, : _panels(used.sum(axis=1).max())].copy()
+    return Basis(order, kept, families, np.take_along_axis(flat, kept[families], 1))
+
+
 @lru_cache(maxsize=2)
 def tables(kernel: Kernel, tolerance: float) -> Tables:
     with serial_blas():  # on matrices this small its threads only wait
@@ -86,38 +102,59 @@ def _tables(kernel: Kernel, tolerance: float) -> Tables:
     order = max(math.ceil(-1.6 * math.log10(tolerance) - degree - 0.5), 4)
     if degree == -1:  # a potential comes mostly from afar, so no exact part dilutes its error
         tolerance /= 2
-    vectors, families, strengths = _singular_vectors(kernel, order)
+    mirrors = _mirrors(kernel)
+    vectors, families, strengths = _singular_vectors(kernel, order, mirrors)
     needed = int(np.count_nonzero(strengths > _SINGULAR * tolerance))
     rank = min(_panels(needed), len(vectors) // PANEL * PANEL)
     basis, vectors[:rank] = _trimmed(vectors[:rank], families[:rank], strengths[:rank], tolerance)
     upward = [_shift(vectors[:rank], octant) for octant in OCTANTS]
-    across = _across(kernel, vectors[: rank + rank // 3], rank, tolerance, parity_of(degree))
+    across = _across(
+        kernel, vectors[: rank + rank // 3], families[:rank], tolerance, mirrors, parity_of(degree)
+    )
     whole = np.full(rank // PANEL, rank)
+    places = _places(whole)
     return Tables(
         basis,
         across,
-        _joined([_in_panels(matrix, whole) for matrix in upward]),
-        _joined([_in_panels(matrix.T, whole) for matrix in upward]),
+        _joined([(matrix[places], whole) for matrix in upward]),
+        _joined([(matrix.T[places], whole) for matrix in upward]),
         degree,
     )
 
 
-def _singular_vectors(kernel: Kernel, order: int) -> tuple[FloatArray, IntArray, FloatArray]:
+def _mirrors(kernel: Kernel) -> IntArray:
+    """For each axis 1 if the kernel is even along it, -1 if it is odd, and 0 if it is neither."""
+    points, origin = _lattice(np.array([0.3, 1.1, 2.3])), np.zeros((1, 3))
+    plain, mirrors = _sample(kernel, points, origin), np.zeros(3, np.intp)
+    for axis, flip in enumerate(1 - 2 * np.eye(3)):
+        mirrored = _sample(kernel, flip * points, origin)
+        for sign in (-1, 1):
+            if np.abs(mirrored - sign * plain).max() <= 1e-14 * np.abs(plain).max():
+                mirrors[axis] = sign
+    return mirrors
+
+
+def _singular_vectors(
+    kernel: Kernel, order: int, mirrors: IntArray
+) -> tuple[FloatArray, IntArray, FloatArray]:
     """Polynomials as (count, north, east, up) terms, strongest first; their families; strengths.
 
     A harmonic function is fixed by its values on a surface, so the sources need only cover the
-    outer faces of the cube's neighbours.
+    outer faces of the cube's neighbours. A source's mirror image adds nothing to a family.
     """
     nodes = chebpts1(order)
     side = 3 * np.sinh(1.3 * np.linspace(-1, 1, order + 4)) / np.sinh(1.3)
     shell = _lattice(side)[np.abs(_lattice(side)).max(axis=1) > 2.999]
-    samples = _sample(kernel, shell, _lattice(nodes)).reshape(-1, order, order, order)
+    shell = shell[(shell[:, mirrors != 0] > -1e-9).all(axis=1)]
+    images = 2 ** (shell[:, mirrors != 0] > 1e-9).sum(axis=1, keepdims=True)
+    samples = (np.sqrt(images) * _sample(kernel, shell, _lattice(nodes))).reshape(-1, *[order] * 3)
     fields = _along_axes(samples, *[np.linalg.inv(_values(nodes, order))] * 3)
     found = []
     for family, odd in enumerate(OCTANTS):
         part = (slice(None), *(slice(start, None, 2) for start in odd))
         terms = fields[part].reshape(len(shell), -1)
-        _, strengths, rows = np.linalg.svd(np.linalg.qr(terms, "r"), full_matrices=False)
+        terms = np.linalg.qr(terms, "r") if len(terms) > terms.shape[1] else terms
+        _, strengths, rows = np.linalg.svd(terms, full_matrices=False)
         count = min(len(rows), order**2 // 3 + 6)
         vectors = np.zeros((count, order, order, order))
         vectors[part] = rows[:count].reshape(vectors[part].shape)
@@ -157,39 +194,58 @@ def _shift(vectors: FloatArray, octant: IntArray) -> FloatArray:
 
 
 def _across(
-    kernel: Kernel, vectors: FloatArray, rank: int, tolerance: float, parity: int
+    kernel: Kernel,
+    vectors: FloatArray,
+    families: IntArray,
+    tolerance: float,
+    mirrors: IntArray,
+    parity: int,
 ) -> Matrices:
     """The kernel between separated cubes, from its samples at as many nodes as there are `vectors`.
 
-    Opposite offsets get exact transposes, so the adjoint needs no tables of its own.
+    Opposite offsets get exact transposes, so the adjoint needs no tables of its own. The matrices
+    of mirrored offsets differ in signs alone.
     """
-    count, order = vectors.shape[:2]
+    (count, order), rank = vectors.shape[:2], families.size
     values = _along_axes(vectors, *[_values(chebpts1(order), order)] * 3).reshape(count, -1)
     rotation, triangle, best = qr(values, mode="economic", pivoting=True)
     fit = np.ascontiguousarray(solve_triangular(triangle[:, :count], rotation.T).T[:rank])
     nodes = _lattice(chebpts1(order))[best[:count]]
+    half = SEPARATED[: len(SEPARATED) // 2]
+    flips = (half < 0) & (mirrors != 0)
+    originals, kinds = np.unique(np.where(flips, -half, half), axis=0, return_inverse=True)
+    # The factor that each mirror gives an entry, by the axes along which its two families differ.
+    signs = np.where(flips[:, None], mirrors * (1 - 2 * OCTANTS[:, [1, 0, 2]]), 1).prod(axis=2)
 
-    def both_ways(offset: IntArray) -> tuple[list[FloatArray], list[FloatArray]]:
-        matrix = fit @ _sample(kernel, nodes, nodes + 2 * offset) @ fit.T
+    def images(kind: int) -> dict[int, Packed]:
+        matrix = fit @ _sample(kernel, nodes, nodes + 2 * originals[kind]) @ fit.T
         tiles = np.square(matrix).reshape(-1, PANEL, rank // PANEL, PANEL).sum(axis=(1, 3))
         needed = tiles > (_TILE * tolerance) ** 2 * tiles.sum()
         needed = np.logical_or.accumulate(np.logical_or.accumulate(needed[::-1, ::-1]), axis=1)
-        there = _in_panels(matrix, PANEL * needed.sum(axis=1)[::-1])
-        return there, _in_panels(parity * matrix.T, PANEL * needed.sum(axis=0)[::-1])
+        found = {}
+        for back, entries in enumerate((matrix, parity * matrix.T)):
+            widths = PANEL * needed.sum(axis=1 - back)[::-1]
+            rows, columns = _places(widths)
+            kept, unlike = entries[rows, columns], families[rows] ^ families[columns]
+            for at in np.flatnonzero(kinds.ravel() == kind).tolist():
+                found[len(SEPARATED) - 1 - at if back else at] = kept * signs[at][unlike], widths
+        return found
 
-    there, back = zip(*in_turn(both_ways, list(SEPARATED[: len(SEPARATED) // 2])), strict=True)
-    return _joined([*there, *back[::-1]])
+    packed: dict[int, Packed] = {}
+    for found in in_turn(images, range(len(originals))):
+        packed |= found
+    return _joined([packed[at] for at in range(len(SEPARATED))])
 
 
-def _in_panels(matrix: FloatArray, widths: IntArray) -> list[FloatArray]:
-    return [
-        matrix[PANEL * p : PANEL * (p + 1), :width].T.flatten() for p, width in enumerate(widths)
-    ]
+def _places(widths: IntArray) -> tuple[IntArray, IntArray]:
+    """The rows and columns of the entries that panels of these widths keep, in their order."""
+    panels, columns = np.nonzero(np.arange(PANEL * widths.size) < widths[:, None])
+    return PANEL * panels[:, None] + np.arange(PANEL), columns[:, None]
 
 
-def _joined(matrices: list[list[FloatArray]]) -> Matrices:
-    panels = [panel for matrix in matrices for panel in matrix]
-    return Matrices(np.concatenate(panels), np.cumsum([0, *map(len, panels)]))
+def _joined(matrices: list[Packed]) -> Matrices:
+    entries, widths = zip(*matrices, strict=True)
+    return Matrices(np.concatenate(entries).ravel(), PANEL * np.append(0, np.cumsum(widths)))
 
 
 def _sample(kernel: Kernel, stations: FloatArray, sources: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """The squared norms of a mesh's columns, to a few percent, for the weights of an inversion.
 
-Seen from afar, a crowd of stations counts like four with the same centre and spread. The mesh is
-cut into tiles, and each gets its exact matrix at the stations and stand-ins that it can tell apart.
+Seen from afar, a crowd of stations counts like four with the same centre and spread. The kernel
+cuts the mesh into tiles, and sums each over the stations and stand-ins that it can tell apart.
 """
 
 from typing import Any, NamedTuple
@@ -9,21 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gravcore.base._checks import FloatArray, IntArray, Points
-from gravcore.base._runtime import core
-from gravcore.compute._threads import for_each
 from gravcore.forward._kernel import Kernel, subset
-from gravcore.operators.multipole._cubes import DEPTH, Cloud, RootCube, extent_of, members
-from gravcore.operators.multipole._sources import BlockSources, Window
+from gravcore.operators.multipole._cubes import DEPTH, Cloud, RootCube, extent_of
+from gravcore.operators.multipole._sources import BlockSources
 
-_TILE = 8  # blocks along each axis
-_ANGLE = 0.7  # the greatest ratio of a crowd's radius to its distance
 # Four points whose mean is zero and whose covariance is the identity.
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-_TILES_AT_ONCE, _ROWS_AT_ONCE = 256, 2048
 
 
 class Crowds(NamedTuple):
-    """Nested groups of stations. The first holds them all."""
+    """Nested groups of stations, as in cpp/include/gravcore/column_norms.hpp."""
 
     centres: FloatArray  # (crowds, 3)
     radii: FloatArray  # zero for one that needs no parts
@@ -36,28 +31,11 @@ class Crowds(NamedTuple):
 def column_squares(
     stations: Points, blocks: BlockSources, kernel: Kernel, inverse_sigma: FloatArray
 ) -> FloatArray:
-    squares = np.zeros(blocks.mesh.shape)
-    weights = inverse_sigma**2
-    if not weights.any():
-        return squares.ravel()
-    crowds = _crowds(subset(stations, weights > 0), weights[weights > 0])
-
-    def add(tile: tuple[Window, IntArray]) -> None:
-        window, seen = tile[0], members(crowds.runs[tile[1]])
-        part = np.empty(np.count_nonzero(blocks.active[window]))
-        for first in range(0, seen.size, _ROWS_AT_ONCE):
-            some = seen[first : first + _ROWS_AT_ONCE]
-            east, north, up = np.ascontiguousarray(crowds.points[some].T)
-            matrix = blocks.matrix(kernel, (east, north, up), window, np.float32)
-            core.dense_column_squares(matrix, np.sqrt(crowds.weights[some]), part)
-            squares[window][blocks.active[window]] += part
-
-    windows = blocks.windows(_TILE)
-    for first in range(0, len(windows), _TILES_AT_ONCE):
-        some = windows[first : first + _TILES_AT_ONCE]
-        bounds = np.array([_bounds(blocks, window) for window in some])
-        for_each(add, list(zip(some, _told_apart(crowds, bounds), strict=True)), batch=4)
-    return squares.ravel()
+    squares, weights = np.zeros(blocks.mesh.size), inverse_sigma**2
+    if weights.any():
+        crowds = _crowds(subset(stations, weights > 0), weights[weights > 0])
+        kernel.add_squares(blocks.arrays, crowds, squares)
+    return squares
 
 
 def _crowds(stations: Points, weights: FloatArray) -> Crowds:
@@ -98,27 +76,3 @@ def _stand_ins(centres: FloatArray, spreads: FloatArray) -> FloatArray:
     variances, axes = np.linalg.eigh(spreads)
     offsets = (_TETRAHEDRON * np.sqrt(variances.clip(0))[:, None]) @ axes.swapaxes(1, 2)
     return (centres[:, None] + offsets).reshape(-1, 3)
-
-
-def _bounds(blocks: BlockSources, window: Window) -> list[tuple[float, float]]:
-    mesh, (layers, rows, columns) = blocks.mesh, window
-    up = mesh.upward if mesh.upward.ndim == 1 else mesh.upward[:, rows, columns]
-    return [
-        (mesh.easting.item(columns.start), mesh.easting.item(columns.stop)),
-        (mesh.northing.item(rows.start), mesh.northing.item(rows.stop)),
-        (up[layers.start].min(), up[layers.stop].max()),
-    ]
-
-
-def _told_apart(crowds: Crowds, bounds: FloatArray) -> list[IntArray]:
-    """For each tile, the largest crowds that look small from it. They hold each station once."""
-    tile, crowd, found = np.arange(len(bounds)), np.zeros(len(bounds), np.intp), []
-    while tile.size:
-        centres = crowds.centres[crowd]
-        gaps = centres - centres.clip(bounds[tile, :, 0], bounds[tile, :, 1])
-        small = crowds.radii[crowd] <= _ANGLE * np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
-        found.append((tile[small], crowd[small]))
-        parts = crowds.parts[crowd[~small]]
-        tile, crowd = np.repeat(tile[~small], parts[:, 1] - parts[:, 0]), members(parts)
-    tile, crowd = map(np.concatenate, zip(*found, strict=True))
-    return np.split(crowd[np.argsort(tile, kind="stable")], np.cumsum(np.bincount(tile))[:-1])

@@ -5,21 +5,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gravcore.base._checks import FloatArray, IntArray
+from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._runtime import core
-from gravcore.operators.multipole._basis import Matrices, Tables, parity_of
+from gravcore.operators.multipole._basis import Basis, Matrices, Tables, parity_of, slopes_of
 from gravcore.operators.multipole._cubes import (
     OCTANTS,
     SEPARATED,
     RootCube,
     find,
     indices_of,
+    lengths,
+    members,
     step_of,
 )
 from gravcore.operators.multipole._tree import Level, Tree
 
 # Above this level all cubes are neighbours.
 FIRST = 2
+# For each offset, the octants of their parents in which cubes meet a cube there. One three away is
+# the child of a parent's neighbour on one side only.
+_MEETING = (np.abs((OCTANTS + SEPARATED[:, None]) // 2) <= 1).all(axis=2)
 
 
 class Pairs(NamedTuple):
@@ -36,6 +41,18 @@ class Pairs(NamedTuple):
 
     def swapped(self) -> "Pairs":
         return Pairs(self.groups, self.receivers, self.senders)
+
+    def opposite(self) -> "Pairs":
+        """The way back, for matrices whose list is that of their transposes reversed."""
+        order = members(np.column_stack([self.groups[:-1], self.groups[1:]])[::-1])
+        return Pairs(
+            self.groups[-1] - self.groups[::-1], self.receivers[order], self.senders[order]
+        )
+
+    def towards(self, wanted: BoolArray) -> "Pairs":
+        """The pairs whose receivers are `wanted`."""
+        kept = np.flatnonzero(wanted[self.receivers])
+        return Pairs(np.searchsorted(kept, self.groups), self.senders[kept], self.receivers[kept])
 
     def apply(self, matrices: Matrices, values: FloatArray, out: FloatArray, scale: float) -> None:
         entries, starts = matrices
@@ -57,6 +74,9 @@ class Side:
             [self.firsts[depth] + np.flatnonzero(~levels[depth].divided) for depth in depths]
         )
         self._to_parents = [self._family(depth, levels[depth]) for depth in depths[1:]]
+        self.halves = np.repeat(
+            frame.side / 2 ** np.arange(1, len(levels) + 1), np.diff(self.firsts)
+        )
 
     def zeros(self, tables: Tables) -> FloatArray:
         return np.zeros((self.firsts[-1], tables.rank))
@@ -64,16 +84,60 @@ class Side:
     def gather(self, tables: Tables, values: FloatArray) -> FloatArray:
         """The coefficients of every cube, from one value for each of the things in them."""
         found = self.zeros(tables)
-        core.moments(self._contents, tables.basis, self._regions, self._slots, False, values, found)
+        self._moments(tables.basis, False, values, found)
+        return self._pass_up(tables, found)
+
+    def gather_dipoles(self, tables: Tables, vectors: tuple[FloatArray, ...]) -> FloatArray:
+        """The same from a vector for each, whose field is that of a source differentiated."""
+        found, part = self.zeros(tables), self.zeros(tables)
+        for axis, values in enumerate(vectors):
+            if values.any():
+                self._moments(slopes_of(tables.basis, axis), False, values, part)
+                found += part
+        found /= self.halves[:, None]
+        return self._pass_up(tables, found)
+
+    def spread(self, tables: Tables, found: FloatArray, out: FloatArray) -> None:
+        """Add the transpose of `gather` to `out`. The coefficients are used up."""
+        self._moments(tables.basis, True, self._pass_down(tables, found), out)
+
+    def slopes(self, tables: Tables, found: FloatArray, count: int) -> FloatArray:
+        """The gradient (3, count) of what `spread` adds."""
+        found = self._pass_down(tables, found)
+        found /= self.halves[:, None]
+        slopes = np.zeros((3, count))
+        for axis, out in enumerate(slopes):
+            self._moments(slopes_of(tables.basis, axis), True, found, out)
+        return slopes
+
+    def inherited(self, shares: FloatArray, out: FloatArray) -> FloatArray:
+        """For each point, the sum of the `shares` of the cubes that hold it."""
+        for pairs in self._to_parents:
+            shares[pairs.senders] += shares[pairs.receivers]
+        runs = self._contents[1]
+        out[members(runs)] = np.repeat(shares[self._slots], lengths(runs))
+        return out
+
+    def holding(self, points: IntArray) -> BoolArray:
+        """Marks the cubes that hold any of these ascending points."""
+        marked = np.zeros(self.firsts[-1], bool)
+        marked[self._slots] = lengths(np.searchsorted(points, self._contents[1])) > 0
+        for pairs in reversed(self._to_parents):
+            marked[pairs.receivers[marked[pairs.senders]]] = True
+        return marked
+
+    def _moments(self, basis: Basis, transposed: bool, values: FloatArray, out: FloatArray) -> None:
+        core.moments(self._contents, basis, self._regions, self._slots, transposed, values, out)
+
+    def _pass_up(self, tables: Tables, found: FloatArray) -> FloatArray:
         for pairs in reversed(self._to_parents):
             pairs.apply(tables.upward, found, found, 1)
         return found
 
-    def spread(self, tables: Tables, found: FloatArray, out: FloatArray) -> None:
-        """Add the transpose of `gather` to `out`. The coefficients are used up."""
+    def _pass_down(self, tables: Tables, found: FloatArray) -> FloatArray:
         for pairs in self._to_parents:
             pairs.swapped().apply(tables.downward, found, found, 1)
-        core.moments(self._contents, tables.basis, self._regions, self._slots, True, found, out)
+        return found
 
     def _family(self, depth: int, level: Level) -> Pairs:
         octants = indices_of(level.keys) % 2
@@ -90,36 +154,57 @@ class FarField:
             return tree.stations.points, np.concatenate([tree.stations.runs(*x) for x in leaves])
 
         self.tables = tables
-        self._stations = Side(tree.levels, tree.frame, stations_in)
-        self._sources = Side(source_levels, tree.frame, tree.sources.in_leaves)
+        self.stations = Side(tree.levels, tree.frame, stations_in)
+        self.sources = Side(source_levels, tree.frame, tree.sources.in_leaves)
         self._across = []
         for depth in range(FIRST, len(tree.levels)):
-            groups = self._separated(depth, source_levels[depth].keys, tree.levels[depth].keys)
+            pairs = self._separated(depth, source_levels[depth].keys, tree.levels[depth].keys)
             scale = (tree.frame.side / 2 ** (depth + 1)) ** tables.degree
-            self._across.append((scale, Pairs.of(groups), Pairs.of(groups[::-1]).swapped()))
+            self._across.append((scale, pairs, pairs.opposite()))
 
     def add_forward(self, model: FloatArray, out: FloatArray) -> None:
-        sent, received = self._sources.gather(self.tables, model), self._stations.zeros(self.tables)
+        sent = self.sources.gather(self.tables, model)
+        self.stations.spread(self.tables, self.received(sent), out)
+
+    def sampled(self, model: FloatArray, sample: IntArray, count: int) -> FloatArray:
+        """The field at an ascending `sample` of the `count` stations, for a part of the work."""
+        sent, field = self.sources.gather(self.tables, model), np.zeros(count)
+        self.stations.spread(self.tables, self.received(sent, self.stations.holding(sample)), field)
+        return field[sample]
+
+    def received(self, sent: FloatArray, wanted: BoolArray | None = None) -> FloatArray:
+        """The coefficients that the cubes of stations get from those of their own level."""
+        received = self.stations.zeros(self.tables)
         for scale, there, _ in self._across:
-            there.apply(self.tables.across, sent, received, scale)
-        self._stations.spread(self.tables, received, out)
+            pairs = there if wanted is None else there.towards(wanted)
+            pairs.apply(self.tables.across, sent, received, scale)
+        return received
+
+    def exposure(self, sent: FloatArray, out: FloatArray, of_slopes: bool) -> FloatArray:
+        """For each station, the squared size of its far field if no two cubes' fields cancelled."""
+        strengths, halves = np.einsum("ij,ij->i", sent, sent), self.stations.halves
+        shares = np.zeros(halves.size)
+        for _, there, _ in self._across:
+            shares += np.bincount(there.receivers, strengths[there.senders], shares.size)
+        shares *= halves ** (2.0 * (self.tables.degree - of_slopes))
+        return self.stations.inherited(shares, out)
 
     def add_adjoint(self, data: FloatArray, out: FloatArray) -> None:
-        sent, received = self._stations.gather(self.tables, data), self._sources.zeros(self.tables)
+        sent, received = self.stations.gather(self.tables, data), self.sources.zeros(self.tables)
         for scale, _, back in self._across:
             back.apply(self.tables.across, sent, received, scale * parity_of(self.tables.degree))
-        self._sources.spread(self.tables, received, out)
+        self.sources.spread(self.tables, received, out)
 
-    def _separated(self, depth: int, sources: IntArray, stations: IntArray) -> list[Any]:
+    def _separated(self, depth: int, sources: IntArray, stations: IntArray) -> Pairs:
         """For each offset, the cubes of sources and of stations that meet at this level."""
-        odd = np.ascontiguousarray(indices_of(stations).T % 2 == 1)
-        groups = []
-        for offset in SEPARATED:
-            # A cube three away is the child of a parent's neighbour on one side only.
-            outer = np.abs(offset) == 3
-            receivers = np.flatnonzero((odd[outer] == (offset[outer, None] < 0)).all(axis=0))
-            senders, there = find(sources, stations[receivers] + step_of(offset))
-            senders += self._sources.firsts[depth]
-            receivers += self._stations.firsts[depth]
-            groups.append((senders[there].astype(np.int32), receivers[there].astype(np.int32)))
-        return groups
+        octants = np.ravel_multi_index(tuple(indices_of(stations).T % 2), (2, 2, 2))
+        steps, batch = step_of(SEPARATED), 2**16 // stations.size + 1
+        counts, senders, receivers = [], [], []
+        for some in (slice(first, first + batch) for first in range(0, steps.size, batch)):
+            kinds, cubes = np.nonzero(_MEETING[some, octants])
+            places, there = find(sources, stations[cubes] + steps[some][kinds])
+            counts.append(np.bincount(kinds[there], minlength=steps[some].size))
+            senders.append((places[there] + self.sources.firsts[depth]).astype(np.int32))
+            receivers.append((cubes[there] + self.stations.firsts[depth]).astype(np.int32))
+        groups = np.append(0, np.cumsum(np.concatenate(counts)))
+        return Pairs(groups, np.concatenate(senders), np.concatenate(receivers))

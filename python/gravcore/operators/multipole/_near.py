@@ -7,6 +7,7 @@ import numpy as np
 from gravcore.base._checks import FloatArray, IntArray
 from gravcore.base._runtime import core
 from gravcore.compute._threads import for_each, in_turn
+from gravcore.forward._bodies import Bodies, some_of
 from gravcore.forward._kernel import Kernel, subset
 from gravcore.operators.multipole._basis import degree_of, parity_of
 from gravcore.operators.multipole._cubes import lengths, members
@@ -45,6 +46,16 @@ class StoredNear:
         """y = (A x) / σ + shift, and z += Aᵀ (y / σ), in one pass. Any but y may be None."""
         core.block_products(*self._matrix, x, inverse_sigma, shift, y, z)
 
+    def sampled(self, x: FloatArray, sample: IntArray) -> FloatArray:
+        """A x at a few stations."""
+        starts, lists, values, _ = self._matrix
+        found, blocks = np.empty(sample.size), np.searchsorted(starts[:, 0], sample, "right") - 1
+        for at, (row, block) in enumerate(zip(sample, blocks, strict=True)):
+            columns = lists[starts[block, 1] : starts[block + 1, 1]]
+            first = starts[block, 2] + (row - starts[block, 0]) * columns.size
+            found[at] = np.sum(values[first : first + columns.size] * x[columns])
+        return found
+
 
 class SummedNear:
     """Points act so cheaply that their field is summed anew for each product."""
@@ -67,6 +78,12 @@ class SummedNear:
             for columns, values in results if z is not None else ():
                 z[columns] += values
 
+    def sampled(self, x: FloatArray, sample: IntArray) -> FloatArray:
+        y = np.zeros(self._stations[0].size)
+        for block in np.flatnonzero(lengths(np.searchsorted(sample, self._runs))).tolist():
+            self._block(block, x, None, y, False)
+        return y[sample]
+
     def _block(self, block: int, x: Any, inverse_sigma: Any, y: FloatArray, back: bool) -> Any:
         rows, columns = slice(*self._runs[block]), members(self._around[block])
         stations, points = subset(self._stations, rows), subset(self._points, columns)
@@ -80,6 +97,22 @@ class SummedNear:
         values = np.empty(columns.size)
         self._kernel.sum_points(points, stations, self._parity * factor * y[rows], values)
         return columns, values
+
+
+def near_field(tree: Tree, bodies: Bodies, out: FloatArray) -> None:
+    """Add a row for each station. Stations and bodies are in the orders of the tree."""
+    sources: Any = tree.sources
+    runs, leaves = _cut_runs(tree, 4 * MOST_ROWS)
+    near, stations = sources.near(tree.leaves()), tree.stations.points
+
+    def add(block: int) -> None:
+        rows, (which, places) = slice(*runs[block].tolist()), near(leaves[block])
+        if which.size:
+            field = some_of(bodies, which, places).field(subset(stations, rows))
+            with np.errstate(invalid="ignore"):  # a station without a value may have infinities
+                out[rows] += field
+
+    for_each(add, range(len(runs)), batch=8)
 
 
 def _cut_runs(tree: Tree, most: int) -> tuple[IntArray, IntArray]:

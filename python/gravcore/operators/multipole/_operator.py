@@ -5,26 +5,29 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._runtime import core
 from gravcore.compute._threads import in_turn
 from gravcore.forward._kernel import Kernel, refuse_undefined, storage_type, subset, undefined_rows
 from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.operators._dense import dense_products
 from gravcore.operators._operator import Cost, Plan, Sensitivity, Unsuited
 from gravcore.operators.multipole._basis import FINEST, degree_of, expected_size, tables
 from gravcore.operators.multipole._column_norms import column_squares
-from gravcore.operators.multipole._cubes import SEPARATED
+from gravcore.operators.multipole._costs import MULTIPLY, far_memory, table_seconds
 from gravcore.operators.multipole._far import FIRST, FarField
 from gravcore.operators.multipole._near import MOST_ROWS, StoredNear, SummedNear
 from gravcore.operators.multipole._sources import BlockSources, MeshSources, PointSources
 from gravcore.operators.multipole._tree import Level, Prices, Tree, best_tree
 
 # Seconds on two AVX2 cores, for a product there and back: a stored byte, a pair of points, an entry
-# of a list of columns, a multiplication of coefficients, and a block's or station's passage.
-_BYTE, _POINT_PAIR, _COLUMN, _MULTIPLY, _BLOCK, _STATION = 6e-11, 8e-10, 1.5e-9, 7e-11, 12e-9, 2e-7
-# Seconds to build: a stored entry, a block's weight and check, and the cube of a table's rank.
-_ENTRY, _WEIGHT, _TABLES = 3e-9, 4e-7, 4e-8
+# of a list of columns, and a block's or station's passage.
+_BYTE, _POINT_PAIR, _COLUMN, _BLOCK, _STATION = 6e-11, 8e-10, 1.5e-9, 12e-9, 2e-7
+# Seconds to build: a stored entry, and a block's weight and check.
+_ENTRY, _WEIGHT = 4e-9, 3e-7
+_PRODUCTS = 15  # those of an inversion, which share the cost of building
 # A tree that does not fit is grown again as if its near field cost so many times more.
 _THRIFT = 1, 3, 10, 40, 200
 _SAMPLE = 24  # stations at which a new operator is checked
@@ -94,20 +97,27 @@ class FastSensitivity(Sensitivity):
         sample = np.unique(np.linspace(0, self.shape[0] - 1, _SAMPLE).astype(np.intp))
         models = np.random.default_rng(0).random((2, self.shape[1]))
         models[0] -= 0.5
-        truth = exact(subset(tree.stations.points, sample), models)
-        allowed = rtol * np.linalg.norm(truth, axis=1)
+        sums = partial(exact, subset(tree.stations.points, sample), models)
+        kind = storage_type(rtol / self._safety)
+        truth = sums(kind)
         self._far = FarField(tree, sources, tables(kernel, rtol))
+        near = [self._near.sampled(model, sample) for model in models]
         for tolerance in tolerances:
             self._far.tables = tables(kernel, tolerance)
-            found = [FastSensitivity.forward(self, m)[tree.stations.order[sample]] for m in models]
-            misses = np.linalg.norm(found - truth, axis=1)
-            if not (self._safety * misses > allowed).any():
+            found = np.add(near, [self._far.sampled(m, sample, self.shape[0]) for m in models])
+            if kind is np.float32 and _errs(found, truth, rtol / self._safety):
+                truth = sums(kind := np.float64)  # the fault may lie with the quicker sums
+            if not _errs(found, truth, rtol / self._safety):
                 return
-        if (misses > allowed).any():
+        if _errs(found, truth, rtol):
             self.doubt = (
                 f"{kernel.name} nearly vanishes at these stations, so the fast operator's error is "
                 f'more than rtol={rtol:g} of it. Use operator="dense" if that matters.'
             )
+
+
+def _errs(found: FloatArray, truth: FloatArray, share: float) -> bool:
+    return bool((norm(found - truth, axis=1) > share * norm(truth, axis=1)).any())
 
 
 class MeshOperator(FastSensitivity):
@@ -122,13 +132,16 @@ class MeshOperator(FastSensitivity):
     def column_squares(self, inverse_sigma: FloatArray) -> FloatArray:
         return column_squares(self._stations.given, self._blocks, self._kernel, inverse_sigma)
 
-    def _exact(self, stations: Points, models: FloatArray) -> FloatArray:
+    def _exact(self, stations: Points, models: FloatArray, dtype: Any) -> FloatArray:
         blocks = self._blocks
         cubes = models.reshape(-1, *blocks.mesh.shape)
 
         def part(window: Any) -> FloatArray:
-            matrix = blocks.matrix(self._kernel, stations, window, np.float64)
-            return np.einsum("ij,kj->ki", matrix, cubes[:, *window][:, blocks.active[window]])
+            matrix = blocks.matrix(self._kernel, stations, window, dtype)
+            sums = np.empty((len(models), len(matrix)))
+            for cube, out in zip(cubes, sums, strict=True):
+                dense_products(matrix, cube[window][blocks.active[window]], None, None, out, None)
+            return sums
 
         return sum(in_turn(part, blocks.windows(32)), np.zeros((len(models), stations[0].size)))
 
@@ -144,7 +157,7 @@ class PointOperator(FastSensitivity):
         self._points = points = tree.sources.cloud
         super().__init__(tree, points.order.size, SummedNear(tree, tree.sources, kernel))
 
-        def exact(stations: Points, models: FloatArray) -> FloatArray:
+        def exact(stations: Points, models: FloatArray, _: Any) -> FloatArray:
             sums = np.empty((len(models), stations[0].size))
             for model, out in zip(models, sums, strict=True):
                 kernel.sum_points(stations, points.points, model, out)
@@ -163,7 +176,7 @@ class PointOperator(FastSensitivity):
 
 def least_seconds(stations: int, blocks: int) -> float:
     """Under the `Cost.seconds` of any plan with a far field, and known without planning."""
-    return Cost(0, 0.1 + _WEIGHT * blocks, _BLOCK * blocks + 8 * _STATION * stations).seconds
+    return Cost(0, 0.04 + _WEIGHT * blocks, _BLOCK * blocks + 8 * _STATION * stations).seconds
 
 
 def plan_mesh(stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, room: float) -> Plan:
@@ -174,7 +187,7 @@ def plan_mesh(stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, ro
     spread = mesh.easting, mesh.northing, mesh.upward
     # The check's two models and the result, the threads' copies of that, and the stations' tables.
     vectors = (30 + 8 * min(core.thread_count(), 8)) * mesh.size + 200 * stations[0].size + 3e7
-    prices = _prices(size * _BYTE + _ENTRY / 100, _COLUMN, kernel, rtol)
+    prices = _prices(size * _BYTE + _ENTRY / _PRODUCTS, _COLUMN, kernel, rtol)
     plans = []
     for thrift in _THRIFT:
         wanted = prices._replace(entry=thrift * prices.entry, column=thrift * prices.column)
@@ -187,7 +200,8 @@ def plan_mesh(stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, ro
         )
         layout, cost = _with_far_field(tree, kernel, rtol, near, room)
         plans.append(Plan("fast", cost, partial(MeshOperator, layout, blocks)))
-        if cost.memory <= room or vectors > room:
+        # Once smaller cubes need more memory than their near field saves, none smaller will fit.
+        if cost.memory <= room or vectors > room or cost.memory > plans[-2:][0].cost.memory:
             break
     return min(plans, key=lambda plan: plan.cost.memory)
 
@@ -211,7 +225,7 @@ def _prices(entry: float, column: float, kernel: Kernel, rtol: float) -> Prices:
     if rtol < FINEST:  # no cube is worth dividing, and so every source acts exactly
         return Prices(entry, column, 1e30, 0)
     rank, entries = expected_size(rtol, degree_of(kernel))
-    return Prices(entry, column, _MULTIPLY * 10 * rank**2, _MULTIPLY * 0.7 * entries)
+    return Prices(entry, column, MULTIPLY * 10 * rank**2, MULTIPLY * 0.7 * entries)
 
 
 def _with_far_field(
@@ -224,15 +238,13 @@ def _with_far_field(
     cubes = tree.tally.cubes + sum(level.keys.size for level in sources)
 
     def memory(tolerance: float) -> float:
-        rank, entries = expected_size(tolerance, degree)
-        matrices = 8 * (2 * len(SEPARATED) * entries + 60 * rank**2)
-        return rest.memory + (8 * rank + 200) * cubes + 24 * tree.tally.pairs + matrices
+        return rest.memory + far_memory(tolerance, degree, cubes, tree.tally.pairs)
 
     steps = [rtol / 10**k for k in range(5) if rtol / 10**k >= FINEST]
     tolerances = steps[:2] + [step for step in steps[2:] if memory(step) <= room]
     cost = Cost(
         memory(steps[:2][-1]),
-        rest.build + _TABLES * expected_size(rtol, degree)[0] ** 3 + 1e-7 * tree.tally.pairs,
+        rest.build + table_seconds(rtol, degree) + 1e-7 * tree.tally.pairs,
         rest.products + _STATION * tree.stations.order.size,
     )
     return TreeLayout(tree, sources, kernel, rtol, tolerances), cost

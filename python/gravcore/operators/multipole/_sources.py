@@ -1,18 +1,36 @@
-"""The two kinds of source that the octree can hold: a mesh's blocks, and points."""
+"""The sources that the octree can hold: a mesh's blocks, and points."""
 
+from collections.abc import Callable
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray, Points
 from gravcore.base._runtime import core
-from gravcore.forward._kernel import Kernel, Matrix
+from gravcore.forward._kernel import Kernel, Matrix, subset
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.operators.multipole._cubes import NEIGHBOURS, Cloud, RootCube, lengths, step_of
+from gravcore.operators.multipole._cubes import (
+    NEIGHBOURS,
+    Cloud,
+    RootCube,
+    lengths,
+    members,
+    step_of,
+)
 
 Window = tuple[slice, slice, slice]  # up, north, east
 _EVERYWHERE = np.array([-np.inf, np.inf] * 3)
+
+
+class Sources(Protocol):
+    """Sources within one root cube."""
+
+    def count(self, level: int, keys: IntArray, reach: int) -> IntArray:
+        """The sources in each cube or, with a `reach` of 1, in it and its neighbours."""
+
+    def in_leaves(self, leaves: list[tuple[int, IntArray]]) -> tuple[object, ...]:
+        """The sources of these (level, keys), as `core.moments` takes them."""
 
 
 class BlockSources:
@@ -68,17 +86,16 @@ class MeshSources:
         self.blocks, self.frame = blocks, frame
 
     def count(self, level: int, keys: IntArray, reach: int) -> IntArray:
-        """The sources in each cube or, with a `reach` of 1, in it and its neighbours."""
         return self.blocks.census(self.frame.regions(level, keys, reach))[:, 0].copy()
 
     def in_leaves(self, leaves: list[tuple[int, IntArray]]) -> tuple[object, ...]:
-        """The sources of these (level, keys), as `core.moments` takes them."""
         return self.blocks.arrays
 
 
 class PointSources:
     def __init__(self, points: Points, frame: RootCube) -> None:
         self.cloud = Cloud(points, frame)
+        self.order = self.cloud.order
 
     def around(self, level: int, keys: IntArray) -> IntArray:
         """The runs of points in each cube and its neighbours, as (cubes, 27, 2)."""
@@ -94,5 +111,12 @@ class PointSources:
     def in_leaves(self, leaves: list[tuple[int, IntArray]]) -> tuple[object, ...]:
         return self.cloud.points, np.concatenate([self.cloud.runs(*leaf) for leaf in leaves])
 
+    def near(self, leaves: list[tuple[int, IntArray]]) -> Callable[[int], tuple[IntArray, Points]]:
+        """For a leaf's number, the points in it and its neighbours, and their positions."""
+        around, points = np.concatenate([self.around(*part) for part in leaves]), self.cloud.points
 
-Sources = MeshSources | PointSources
+        def of(leaf: int) -> tuple[IntArray, Points]:
+            found = members(around[leaf])
+            return found, subset(points, found)
+
+        return of

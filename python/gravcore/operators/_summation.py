@@ -1,0 +1,89 @@
+"""A sum over bodies by the quickest way: direct, on a device or a cluster, or by multipoles."""
+
+from typing import Any
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray, Points, scalar
+from gravcore.base._errors import InputError, warn
+from gravcore.base._runtime import core
+from gravcore.compute._device import Array, like, resolve_device, to_host
+from gravcore.forward._bodies import Bodies
+from gravcore.forward._kernel import flag_undefined
+from gravcore.forward._rounding import rounding_error
+
+# So few pairs of a station and a body are summed before the multipole method has been imported.
+_FEW_PAIRS = 1e7
+_GPU = 200  # the threads that one is worth in a direct sum
+
+
+def summed(
+    bodies: Bodies,
+    stations: Points,
+    rtol: float | None,
+    device: str,
+    client: Any,
+    home: str = "cpu",
+    out: Array = None,
+) -> Array:
+    """A row for each station. `home` is the device of the input, and `out` is for `Masses`."""
+    rtol = None if rtol is None else _tolerance(rtol)
+    if client is None:
+        device = resolve_device(device, out) if home == "cpu" else home
+    else:
+        from gravcore.compute._cluster import over_stations, working_device
+
+        device = working_device(client, device)
+    values, error = None, 0.0
+    if rtol is not None and stations[0].size * bodies.strengths[0].size > _FEW_PAIRS:
+        from gravcore.operators.multipole._sum import fast_sum
+
+        if found := fast_sum(bodies, stations, rtol, _direct_speed(device, client)):
+            values, error = found
+    if values is None and client is not None:
+        values = np.array(over_stations(client, _direct, stations, bodies, device))
+    if values is None:
+        values = _direct(stations, bodies, device, *([] if out is None else [out]))
+    elif out is not None:
+        out[:] = like(values, out)
+        values = out
+    flag_undefined(values, stations, bodies.name, bodies.singular_place)
+    if rtol is not None:
+        _doubt(bodies.name, rtol, error or rounding_error(bodies, stations, to_host(values)))
+    return values
+
+
+def _tolerance(rtol: Any) -> float:
+    remedy = "Give a relative error such as 1e-6, or None for the direct sum."
+    if isinstance(rtol, bool | str):
+        raise InputError(f"rtol is {rtol!r}, which is no number. {remedy}")
+    if not 0 < (number := scalar("rtol", rtol)) < 1:
+        raise InputError(f"rtol is {number:g}, but must lie between 0 and 1. {remedy}")
+    return number
+
+
+def _direct(stations: Points, bodies: Any, device: str, *out: Array) -> FloatArray:
+    return bodies.field(stations, device, *out)
+
+
+def _direct_speed(device: str, client: Any) -> float:
+    """How many times quicker the direct sum runs there than on this machine's threads."""
+    threads = [core.thread_count()]
+    if client is not None:
+        from gravcore.compute._cluster import workers
+
+        threads = list(workers(client).values())
+    return (sum(threads) if device == "cpu" else _GPU * len(threads)) / core.thread_count()
+
+
+def _doubt(name: str, rtol: float, error: float) -> None:
+    if error > rtol:
+        warn(
+            f"rtol={rtol:g} cannot be met: the error of {name} is about {error:.0e} of its size. "
+            + (
+                "The bodies' fields all but cancel at these stations."
+                if error > 1e-8
+                else "Rounding allows no better."
+            )
+            + " Allow a larger rtol, or use None for the direct sum as it is."
+        )
