@@ -181,10 +181,9 @@ class Strip {
   }
 };
 
-// out[i][j] = scale × field of the j-th active block at station i
-template <class Kernel, class T>
-void fill_mesh(const Kernel& kernel, const Mesh& mesh, const Points& stations, double scale, T* out,
-               Stop stop) {
+// Calls body(rows of blocks, stations, starts) on all threads. `starts` is as `Strip` takes it.
+template <class Body>
+void for_each_strip(const Mesh& mesh, Index stations, Stop stop, const Body& body) {
   const Index block_rows = mesh.nz * mesh.ny;
   const Buffer<Index> starts(block_rows + 1);
   for (Index row = 0; row < block_rows; ++row) {
@@ -196,12 +195,21 @@ void fill_mesh(const Kernel& kernel, const Mesh& mesh, const Points& stations, d
   // stay in cache. A task holds about a million blocks.
   const Blocks strips{mesh.ny, greatest(2048 / (mesh.nx + 1), 8)};
   const Index strip_size = least(strips.size, mesh.ny) * mesh.nx * mesh.nz;
-  const Blocks blocks{stations.count, greatest(least(1000000 / strip_size, 32), 1)};
+  const Blocks blocks{stations, greatest(least(1000000 / strip_size, 32), 1)};
   for_each_task(blocks.count() * strips.count(), stop, [&](Index task, const Worker&) {
-    const Strip<Kernel, T> strip(kernel, mesh, strips[task / blocks.count()], starts.data(), scale);
-    const Range block = blocks[task % blocks.count()];
-    for (Index i = block.begin; i < block.end; ++i)
-      strip.fill(stations.east[i], stations.north[i], stations.up[i], out + i * starts[block_rows]);
+    body(strips[task / blocks.count()], blocks[task % blocks.count()], starts.data());
+  });
+}
+
+// out[i][j] = scale × field of the j-th active block at station i
+template <class Kernel, class T>
+void fill_mesh(const Kernel& kernel, const Mesh& mesh, const Points& stations, double scale, T* out,
+               Stop stop) {
+  for_each_strip(mesh, stations.count, stop, [&](Range rows, Range some, const Index* starts) {
+    const Strip<Kernel, T> strip(kernel, mesh, rows, starts, scale);
+    const Index columns = starts[mesh.nz * mesh.ny];
+    for (Index i = some.begin; i < some.end; ++i)
+      strip.fill(stations.east[i], stations.north[i], stations.up[i], out + i * columns);
   });
 }
 

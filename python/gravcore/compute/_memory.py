@@ -1,5 +1,6 @@
 """How much memory is free, so that a job too large is refused before it starts."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -68,8 +69,11 @@ def _control_groups(membership: Path) -> set[tuple[str, Path]]:
     return groups
 
 
-def format_bytes(count: float) -> str:
-    """A size as "310 MB" or "12.5 GB"."""
+def format_bytes(count: float, enough: bool = False) -> str:
+    """A size as "310 MB" or "12.5 GB". It is rounded up if it must be `enough`."""
+    if enough and math.isfinite(count):
+        unit = 1e3 if count < 1e6 else 1e6 if count < 1e9 else 1e8
+        count = math.ceil(count / unit) * unit
     if count < 1e6:
         return f"{count / 1e3:.0f} kB"
     return f"{count / 1e6:.0f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
@@ -104,7 +108,7 @@ class Budget:
         if count > self.room:
             limit = format_bytes(self.limit)
             raise InputError(
-                f"{what} needs {format_bytes(count + self.reserved)} of memory, but "
+                f"{what} needs {format_bytes(count + self.reserved, True)} of memory, but "
                 f"{f'the budget is {limit}' if self.given else f'{limit} is free'}. {remedy}"
             )
 

@@ -198,17 +198,21 @@ def invert(
         regional_degree(regional, sets),
         Machine(operator, rtol, memory, client, device),
     )
-    mesh, machine, reasons = pose(sets, mesh, machine, coordinates, data)
     if smoothness is None:
         smoothness = 0.0 if method == "svd" else SMOOTHNESS[norm]
     if bounds is None and is_magnetic(sets):
         bounds = (0, None)
+    mesh, machine, reasons = pose(
+        sets, mesh, machine, bounds is not None or norm == "compact", coordinates, data
+    )
     blocks = block_settings(mesh, reference, bounds, fixed, weights)
     lengths, exponent = smoothing_lengths(smoothness), depth_exponent(depth_weighting, norm)
     setup = Setup(mesh, sets, blocks, lengths, exponent, degree)
     reporter = Reporter(callback)
     with Checkpoint(checkpoint, identity(settings, setup)) as saved, serial_blas():
-        operators, resources = build_operators(setup, machine, reporter)
+        operators, resources = build_operators(
+            setup, machine, reporter, blocks.bounded or norm == "compact"
+        )
         setup = with_endless(setup, [operator.matvec for operator in operators])
         procedure = Procedure(settings, resources, reporter, saved)
         misfit, squares = _weighed_misfit(setup, operators, procedure)

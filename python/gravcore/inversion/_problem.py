@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from gravcore.base._checks import FloatArray, scalar, whole
+from gravcore.base._checks import FloatArray, positive, scalar, whole
 from gravcore.base._errors import InputError
 from gravcore.compute._device import Array, device_budget, like, resolve_device, to_device, to_host
 from gravcore.geo._polynomial import Polynomial
@@ -16,7 +16,8 @@ from gravcore.inversion._stand_in import stand_ins
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._design import design_for
 from gravcore.operators._operator import Sensitivity
-from gravcore.operators._sensitivity import kernel_sensitivity
+from gravcore.operators._planning import Problem, refuse_unplanned
+from gravcore.operators._sensitivity import sensitivities
 from gravcore.operators._stack import Stack
 from gravcore.solvers._lattice_prior import Prior, depth_scale
 from gravcore.solvers._misfit import Misfit
@@ -48,7 +49,7 @@ def depth_exponent(depth_weighting: float | bool, norm: str = "smooth") -> float
 
 
 def pose(
-    sets: list[DataSet], mesh: BlockMesh | None, machine: Machine, *arrays: Any
+    sets: list[DataSet], mesh: BlockMesh | None, machine: Machine, constrained: bool, *arrays: Any
 ) -> tuple[BlockMesh, Machine, dict[str, str]]:
     """The checked or designed mesh, the machine for the caller's `arrays`, and the reasons so far.
 
@@ -57,10 +58,15 @@ def pose(
     reasons = {}
     if mesh is None:
         mesh, reasons["mesh"] = design_for([data.stations for data in sets])
-    blocks = block_mesh(mesh).size
-    rows = min(sum(data.values.size for data in sets), blocks)  # more may be compressed
-    what, remedy = f"Solving for {blocks:,} blocks", "Use larger blocks, or allow more memory."
-    device_budget(machine.memory, "cpu").require(least_memory(rows, blocks, False), what, remedy)
+    needed = least_memory(
+        sum(data.values.size for data in sets), block_mesh(mesh).size, constrained
+    )
+    problems = [
+        Problem(one.stations, mesh, one.kernel, positive("rtol", machine.rtol)) for one in sets
+    ]
+    refuse_unplanned(
+        problems, machine.operator, device_budget(machine.memory, "cpu").reserve(needed)
+    )
     for data in sets:
         check_overlap(data.stations, mesh)
     if machine.client is None:
@@ -69,17 +75,15 @@ def pose(
 
 
 def build_operators(
-    setup: Setup, machine: Machine, reporter: Reporter
+    setup: Setup, machine: Machine, reporter: Reporter, constrained: bool = True
 ) -> tuple[list[Sensitivity], Resources]:
     """One operator a data set, inside the budget and with room left for the solvers."""
     rows, mesh = sum(data.values.size for data in setup.sets), setup.mesh
     budget = device_budget(machine.memory, machine.device if machine.client is None else "cpu")
-    budget = budget.reserve(least_memory(rows, mesh.size, setup.blocks.bounded))
-    operators = []
-    for data in setup.sets:
-        options = machine._replace(memory=budget)._asdict()
-        operators.append(kernel_sensitivity(data.stations, mesh, data.kernel, **options))
-        budget = budget.reserve(operators[-1].memory)
+    budget = budget.reserve(least_memory(rows, mesh.size, constrained))
+    surveys = [(data.stations, data.kernel) for data in setup.sets]
+    operators = sensitivities(surveys, mesh, **machine._replace(memory=budget)._asdict())
+    budget = budget.reserve(sum(operator.memory for operator in operators))
     return operators, Resources(budget.room, reporter.tick, stand_ins(setup.sets, operators, mesh))
 
 

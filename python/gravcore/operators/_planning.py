@@ -1,6 +1,8 @@
 """The ways to apply a mesh's sensitivity, and the choice among them by time and memory."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +21,8 @@ from gravcore.operators.multipole._operator import least_seconds, plan_mesh
 OPERATORS = ("auto", "dense", "fft", "fast")
 # Seconds in which a matrix is done so soon that weighing the other ways would not pay.
 _SMALL = 0.05
+# Planning takes time and memory for each block, which a mistyped size can put out of reach.
+_PLANNED_AT_ONCE = 2_000_000
 
 
 class Problem(NamedTuple):
@@ -31,26 +35,68 @@ class Problem(NamedTuple):
 
 def choose(problem: Problem, operator: str, budget: Budget, remedy: str = "") -> Plan:
     """The plan for `operator`; with "auto", the fastest that fits. Refuses if none fits."""
-    # Planning itself takes a byte a block, which a mistyped block size can put out of reach.
-    model = f"One model of {problem.mesh.size:,} blocks"
-    budget.require(8.0 * problem.mesh.size, model, "Use larger blocks, or allow more memory.")
+    return choose_all([problem], operator, budget, remedy)[0]
+
+
+def choose_all(
+    problems: Sequence[Problem], operator: str, budget: Budget, remedy: str = ""
+) -> list[Plan]:
+    """`choose` for problems on one mesh, which share the budget by their stations."""
+    refuse_unplanned(problems, operator, budget)
+    counts = [problem.stations[0].size for problem in problems]
+    plans: list[Plan] = []
+    for at, problem in enumerate(problems):
+        room = budget.room - sum(plan.cost.memory for plan in plans)
+        plans.append(_plan(problem, operator, room * (counts[at] or 1) / (sum(counts[at:]) or 1)))
+    methods = " and ".join(dict.fromkeys(plan.method for plan in plans))
+    budget.require(
+        sum(plan.cost.memory for plan in plans),
+        f"With the {methods} operator, a job of {_size(problems)}",
+        remedy or _remedy(operator),
+    )
+    return plans
+
+
+def refuse_unplanned(problems: Sequence[Problem], operator: str, budget: Budget) -> None:
+    """Refuse a large mesh that cannot fit, by an estimate that takes no array of its size."""
+    blocks = problems[0].mesh.size
+    if blocks > _PLANNED_AT_ONCE and 8.0 * blocks > budget.room:
+        needed = sum(_rough_memory(problem, operator) for problem in problems)
+        budget.require(needed, f"By estimate, a job of {_size(problems)}", _remedy(operator))
+
+
+def _rough_memory(problem: Problem, operator: str) -> float:
+    (stations, mesh, kernel, rtol, device), count = problem, problem.stations[0].size
+    needs = {"dense": (4.0 * count + 100) * mesh.size}
+    if device == "cpu":
+        needs["fast"] = 100.0 * mesh.size + 12e3 * count
+    if count:
+        with suppress(Unsuited):
+            lattice = find_lattice(stations, mesh)
+            savings = Savings.within(rtol, mesh, kernel, lattice)
+            needs["fft"] = FFTSensitivity.cost(mesh, lattice, savings).memory
+    return needs.get(operator, min(needs.values()))
+
+
+def _size(problems: Sequence[Problem]) -> str:
+    count = sum(problem.stations[0].size for problem in problems)
+    return f"{count:,} stations and {problems[0].mesh.size:,} blocks"
+
+
+def _remedy(operator: str) -> str:
+    other = "" if operator == "auto" else 'operator="auto", '
+    return f"Use {other}larger blocks or fewer stations, or allow more memory."
+
+
+def _plan(problem: Problem, operator: str, room: float) -> Plan:
     if problem.stations[0].size == 0:
-        return _dense(problem, budget.room)._replace(reason="there are no stations")
+        return _dense(problem, room)._replace(reason="there are no stations")
     if operator == "auto":
-        plan = _fastest(problem, budget.room)
-        usual = "Use larger blocks or fewer stations, or allow more memory."
-    else:
-        try:
-            plan = _PLANNERS[operator](problem, budget.room)
-        except Unsuited as cause:
-            raise InputError(
-                f'operator="{operator}" cannot be used: {cause}. Use "auto".'
-            ) from None
-        usual = 'Use operator="auto", larger blocks or fewer stations, or allow more memory.'
-    size = f"{problem.stations[0].size:,} stations and {problem.mesh.size:,} blocks"
-    what = f"With the {plan.method} operator, a job of {size}"
-    budget.require(plan.cost.memory, what, remedy or usual)
-    return plan
+        return _fastest(problem, room)
+    try:
+        return _PLANNERS[operator](problem, room)
+    except Unsuited as cause:
+        raise InputError(f'operator="{operator}" cannot be used: {cause}. Use "auto".') from None
 
 
 def _fastest(problem: Problem, room: float) -> Plan:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.operators._distributed import ClusterSensitivity
 from gravcore.operators._operator import Sensitivity
-from gravcore.operators._planning import OPERATORS, Problem, choose
+from gravcore.operators._planning import OPERATORS, Problem, choose_all
 
 
 def sensitivity(
@@ -97,38 +98,43 @@ def sensitivity(
     True
     """
     kernel = mesh_field(field, inducing_field)
-    return kernel_sensitivity(
-        coordinates,
+    return sensitivities(
+        [(coordinates, kernel)],
         mesh,
-        kernel,
         operator=operator,
         rtol=rtol,
         memory=memory,
         client=client,
         device=device,
-    )
+    )[0]
 
 
-def kernel_sensitivity(
-    coordinates: Coordinates,
+def sensitivities(
+    surveys: Sequence[tuple[Coordinates, Kernel]],
     mesh: BlockMesh,
-    kernel: Kernel,
     *,
     operator: str = "auto",
     rtol: float = 1e-4,
     memory: float | str | Budget | None = None,
     client: Any = None,
     device: str = "cpu",
-) -> Sensitivity:
-    """`sensitivity` for any kernel."""
+) -> list[Sensitivity]:
+    """`sensitivity` for each pair of stations and kernel, all within one budget."""
     choice("operator", operator, OPERATORS)
-    problem = Problem(positions(coordinates)[0], block_mesh(mesh), kernel, positive("rtol", rtol))
+    places = [positions(coordinates)[0] for coordinates, _ in surveys]
+    mesh, rtol = block_mesh(mesh), positive("rtol", rtol)
+    given = (coordinates for coordinates, _ in surveys)
+    device = resolve_device(device, *given) if client is None else working_device(client, device)
+    pairs = zip(places, surveys, strict=True)
+    problems = [Problem(stations, mesh, kernel, rtol, device) for stations, (_, kernel) in pairs]
     if client is None:
-        problem = problem._replace(device=resolve_device(device, coordinates))
-        built = choose(problem, operator, device_budget(memory, problem.device)).build()
+        plans = choose_all(problems, operator, device_budget(memory, device))
+        built = [plan.build() for plan in plans]
     else:
-        problem = problem._replace(device=working_device(client, device))
-        built = ClusterSensitivity(client, problem, operator, memory_budget(memory))
-    if built.doubt:
-        warn(built.doubt)
+        built, budget = [], memory_budget(memory)
+        for problem in problems:
+            built.append(ClusterSensitivity(client, problem, operator, budget))
+            budget = budget.reserve(built[-1].memory)
+    for doubt in filter(None, (one.doubt for one in built)):
+        warn(doubt)
     return built

@@ -17,13 +17,13 @@ from gravcore.solvers.preconditioners._schedule import ScheduledPreconditioner, 
 TOLERANCE = 0.03
 # Pairs of vectors as long as the data.
 _MOST_PAIRS, _FEWEST_PAIRS = 200, 6
-# Vectors as long as the model that the solvers hold at once, without limits and with them.
-_MODEL_VECTORS = {False: 12, True: 19}
+# Vectors as long as the model that the solvers hold at once, if smooth and free, and if not.
+_MODEL_VECTORS = {False: 8, True: 17}
 
 
-def least_memory(rows: int, blocks: int, bounded: bool) -> float:
+def least_memory(rows: int, blocks: int, constrained: bool) -> float:
     """Bytes that the solvers need beside the operator. They use more where there is room."""
-    return 8.0 * (_MODEL_VECTORS[bounded] * blocks + (16 + 2 * _FEWEST_PAIRS) * rows)
+    return 8.0 * (_MODEL_VECTORS[constrained] * blocks + (16 + 2 * _FEWEST_PAIRS) * rows)
 
 
 @dataclass

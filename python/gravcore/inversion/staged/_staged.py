@@ -269,7 +269,7 @@ def invert_staged(
         raise InputError(f"base_degree is {degree}, but must be 0, 1 or 2.")
     observed = data_set(coordinates, data, uncertainty)
     machine, reporter = Machine(operator, rtol, memory, client, device), Reporter(callback)
-    mesh, machine, reasons = pose([observed], mesh, machine, coordinates, data)
+    mesh, machine, reasons = pose([observed], mesh, machine, True, coordinates, data)
     absolute = block_settings(mesh, start, bounds, fixed, weights, name="start", neutral=background)
     lengths = smoothing_lengths(SMOOTHNESS["smooth"] if smoothness is None else smoothness)
     blocks = _as_contrasts(absolute, background, mesh)

@@ -89,7 +89,7 @@ class Stager:
         rows, columns = self.data.values.size, (nz - 1) * ny * nx
         needed = normal_memory(columns) if self._compresses(columns) else 4.0 * rows * columns
         self._budget.require(
-            needed + least_memory(rows, columns, bounded=True),
+            needed + least_memory(rows, columns, constrained=True),
             f"Moving {columns:,} boundaries under {rows:,} stations",
             "Use fewer blocks, or leave out the height stages.",
         )
