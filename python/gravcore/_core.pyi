@@ -77,6 +77,25 @@ def dense_products(
     /,
 ) -> None: ...
 def dense_column_squares(matrix: _Matrix, inverse_sigma: _Doubles, out: _Doubles, /) -> None: ...
+def leave_one_out(
+    covariance: _Doubles,
+    nugget: _Doubles,
+    terms: _Doubles,
+    data: _Doubles,
+    dual: _Doubles,
+    diagonal: _Doubles,
+    precision: _Doubles | None,
+    /,
+) -> None: ...
+def jury(
+    precision: _Doubles,
+    dual: _Doubles,
+    sites: _Triple,
+    data: _Doubles,
+    residuals: _Doubles,
+    tolerances: _Doubles,
+    /,
+) -> None: ...
 def sheet_matrix(stations: _Triple, prisms: _Doubles, scale: float, out: _Matrix, /) -> None: ...
 def sheet_covariance(
     first: _Doubles,

@@ -118,12 +118,6 @@ class System:
         coefficients[:1] += self.level
         return coefficients
 
-    def precision(self) -> FloatArray:
-        """The inverse of the damped covariance, blind to the trend."""
-        lower = np.tril(lapack.dpotri(self.factor, lower=1)[0])
-        trend = self.whiten(self.basis, "T")
-        return lower + np.tril(lower, -1).T - trend @ trend.T
-
 
 def memory_needed(count: int, layout: str) -> float:
     """Bytes to solve for `count` sites."""

@@ -28,6 +28,7 @@ from gravcore.maps.filters._resolution import station_attrs
 from gravcore.maps.gridding import _direct_fit, _iterative_fit
 from gravcore.maps.gridding._direct_fit import Model, SourceSolution
 from gravcore.maps.gridding._leave_one_out import Screen
+from gravcore.maps.gridding._lines import runs, stretches
 from gravcore.maps.gridding._nodes import (
     default_spacing,
     grid_axes,
@@ -36,7 +37,7 @@ from gravcore.maps.gridding._nodes import (
     near_stations,
 )
 from gravcore.maps.gridding._source_layer import place_layer
-from gravcore.maps.gridding._spacing import Spacing, fence, stretches, thinned
+from gravcore.maps.gridding._spacing import Spacing, fence, thinned
 from gravcore.maps.gridding._tuning import DAMPNEY_RANGE, Tuning
 from gravcore.maps.gridding._uncertainty import quadratic_through, standard_error
 
@@ -265,10 +266,10 @@ class EquivalentSources:
         del screen
         residuals = verdict.residuals[labels] + (stations.values - sites.values[labels])
         outliers = np.abs(residuals) > verdict.tolerances[labels] * (1 + 1e-9)
-        kept = stations[~outliers].merged(labels[~outliers]) + zeros
+        kept = stations[~outliers].merged(labels[~outliers])
         scatter = np.average(residuals[~outliers] ** 2, weights=stations.weights[~outliers])
-        solution = self._solve(kept, model, np.sqrt(scatter), budget)
-        return Fit(solution, stations, apart, residuals, outliers, rules)
+        solution = self._solve(runs(kept, model, spacing) + zeros, model, np.sqrt(scatter), budget)
+        return Fit(solution, stations, kept + zeros, apart, residuals, outliers, rules)
 
     def _solve(self, sites: Sites, model: Model, scatter: float, budget: Budget) -> SourceSolution:
         if self._is_dense(len(sites), model, budget):
@@ -374,7 +375,7 @@ class EquivalentSources:
         return np.sqrt(self._variance(self._record, points)).reshape(shape)
 
     def _variance(self, fit: Fit, points: FloatArray) -> FloatArray:
-        sites, model = stretches(fit.solution.sites, fit.spacing.broad), fit.solution.model
+        sites, model = stretches(fit.sites, fit.spacing.broad), fit.solution.model
         budget = memory_budget(self.memory)
         whole = len(sites) <= _MOST_DENSE and 16 * len(sites) ** 2 <= budget.room
         with nullcontext() if whole else serial_blas():
@@ -494,6 +495,7 @@ class Fit:
 
     solution: SourceSolution
     stations: Sites
+    sites: Sites  # of the first layer, before any runs along lines are averaged
     spacing: Spacing
     residuals: FloatArray
     outliers: BoolArray

@@ -1,4 +1,4 @@
-"""How far apart stations lie, and whether they crowd along lines or in parts of the survey."""
+"""How far apart stations lie, and whether they crowd in parts of the survey."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,9 +14,8 @@ from gravcore.geo._sites import SAME_SITE, Sites, compact_groups, distinct, even
 # A survey larger than all these patches is measured on them.
 _PATCHES, _PATCH = 8, 2000
 # Nearest neighbours are 0.43 spacings apart in a random survey. Closer than this, they form lines.
-_CROWDED = 0.25
-_STRETCH = 0.7  # spacings
-_FEWEST_STRETCHES = 60
+CROWDED = 0.25
+STRETCH = 0.7  # spacings
 
 # On a lattice and in a random survey alike, the fourth neighbour lies one spacing away.
 _NEIGHBOUR = 4
@@ -49,7 +48,7 @@ class Spacing:
         if (
             sparse > typical / 2  # else all lie on lines, at differing steps
             and dense.mean() >= _LEAST_DENSE
-            and _cells(places[dense], SAME_SITE * broad).max() >= _FEWEST_DENSE
+            and cells_of(places[dense], SAME_SITE * broad).max() >= _FEWEST_DENSE
         ):
             return cls(broad, min(_typical(places[dense]), broad / _DENSER), dense[place])
         even = sparse if sparse > _UNEVEN * typical else typical
@@ -75,7 +74,7 @@ def _sparse_spacing(local: FloatArray) -> float:
 def thinned(stations: Sites, spacing: Spacing) -> IntArray:
     """The sparse stations, and as few of the dense: of each cell, that with the median value."""
     dense = np.flatnonzero(spacing.dense)
-    cells = _cells(stations.positions[dense, :2], _STRETCH * spacing.broad)
+    cells = cells_of(stations.positions[dense, :2], STRETCH * spacing.broad)
     order = np.lexsort((*stations.positions[dense].T, stations.values[dense], cells))
     counts = np.bincount(cells)
     middles = dense[order[np.cumsum(counts) - 1 - counts // 2]]
@@ -99,34 +98,18 @@ def _typical(places: FloatArray) -> float:
         groups = list(compact_groups(places, np.arange(len(places)), _PATCH))
         patches = [places[group] for group in evenly(groups, _PATCHES)]
     spacing = _median_side(patches)
-    if np.median(np.concatenate(list(map(_nearest, patches)))) < _CROWDED * spacing:
+    if np.median(np.concatenate(list(map(_nearest, patches)))) < CROWDED * spacing:
         # Slivers along crooked lines shorten the median, so they are thinned and measured again.
         for _ in range(3):
-            firsts = [np.unique(_cells(one, spacing / 2), return_index=True)[1] for one in patches]
+            firsts = [
+                np.unique(cells_of(one, spacing / 2), return_index=True)[1] for one in patches
+            ]
             spacing = _median_side([one[kept] for one, kept in zip(patches, firsts, strict=True)])
     return spacing
 
 
-def stretches(sites: Sites, spacing: float) -> Sites:
-    """Sites that crowd along lines, averaged over stretches almost as long as the lines' spacing.
-
-    Its neighbours on a line predict a reading whatever the settings, and share its errors. Only
-    the stretches tell how well the field between the lines is known. Other surveys come back as
-    they are.
-    """
-    horizontal = sites.positions[:, :2]
-    sample = horizontal[:: -(-len(sites) // _PATCH)]
-    nearest = KDTree(horizontal, balanced_tree=False).query(sample, [2])[0]
-    if np.median(nearest) >= _CROWDED * spacing:
-        return sites
-    for length in _STRETCH * spacing / np.array([1, 2, 4, 8]):
-        if (cells := _cells(horizontal, length)).max() >= _FEWEST_STRETCHES:
-            means = sites.merged(cells)
-            return Sites(means.positions, means.values, means.weights * np.bincount(cells))
-    return sites
-
-
-def _cells(places: FloatArray, size: float) -> IntArray:
+def cells_of(places: FloatArray, size: float) -> IntArray:
+    """The number of each place's square or cube."""
     return distinct(np.floor((places - places.min(axis=0)) / size))[1]
 
 

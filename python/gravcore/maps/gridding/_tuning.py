@@ -4,18 +4,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gravcore.base._checks import BoolArray, FloatArray, IntArray
-from gravcore.compute._threads import in_turn
+from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.forward._magnetic_kernels import MagneticField
 from gravcore.geo._sites import Neighbourhood, Sites, evenly
 from gravcore.maps.gridding import _iterative_fit
-from gravcore.maps.gridding._direct_fit import LEAST_DAMPING, Model, Trend
+from gravcore.maps.gridding._direct_fit import Model
 from gravcore.maps.gridding._leave_one_out import Screen
-from gravcore.maps.gridding._source_layer import SourceLayer, place_layer
+from gravcore.maps.gridding._losses import DECADE, Losses, Part
+from gravcore.maps.gridding._source_layer import place_layer
 
 DAMPNEY_RANGE = (2.5, 6.0)  # station spacings
 
 _DAMPINGS = np.array([float(f"{m}e{e}") for e in range(-11, 2) for m in (1, 2, 5)])
+_USUAL_DAMPING = 1e-2  # where the first walk starts
+# A depth's damping is first found to a power of ten, and more closely if its residuals are within
+# this factor of the least.
+_CONTENDER = 1.1
 _NEIGHBOURHOODS = 12, 64  # the fewest and the most that settle the choice; else one in eight
 _SCOUTS = 6  # neighbourhoods on which the whole range of depths is tried
 _MOST_ROUNDS = 4
@@ -48,7 +52,8 @@ class Tuning:
     degree: int | None
     large: bool  # the fast solver is to follow
     rules: dict[str, str] = field(default_factory=dict)  # what settled the depth and the damping
-    _sizes: dict[tuple[bytes, float], FloatArray] = field(default_factory=dict)
+    _parts: dict[bytes, Part] = field(default_factory=dict)
+    _valley: dict[int, int] = field(default_factory=dict)  # each depth's best damping, by number
 
     def run(self) -> Model:
         """Choose settings and find blunders in turn, since each spoils the other."""
@@ -86,9 +91,6 @@ class Tuning:
     def sites(self) -> Sites:
         return self.screen.sites
 
-    def _layer(self, depth: float) -> SourceLayer:
-        return place_layer(self.method, depth, self.heights)
-
     @property
     def _dampings(self) -> FloatArray:
         offered = _DAMPINGS[_DAMPINGS >= _iterative_fit.LEAST_DAMPING] if self.large else _DAMPINGS
@@ -112,55 +114,60 @@ class Tuning:
         starts: set[int] | None = None,
     ) -> tuple[Model, set[int]]:
         """Walk downhill from `starts`, or from every other depth. Also gives the next starts."""
-        depths = self._depths()
-        parts = [
-            (group.members[~out[group.members]], int(np.sum(~out[group.members[: group.core]])))
-            for group in sample
-        ]
-        tie = near_tie(sum(core for _, core in parts))
+        depths, parts = self._depths(), [self._part(group, out) for group in sample]
+        tie = near_tie(sum(part.core for part in parts))
         low, high = np.multiply(DAMPNEY_RANGE, self.spacing)
         usual = [at for at, depth in enumerate(depths) if low <= depth <= high]
-        terms: dict[int, FloatArray] = {}
+        tried: dict[int, Losses] = {}
         wanted = starts or set(range(0, len(depths), 2))
         while wanted:
-            terms |= {at: self._terms(parts, depths[at], power) for at in wanted}
-            losses = {at: each.sum(axis=0) for at, each in terms.items()}
-            least = min(losses, key=lambda at: losses[at].min())
-            best = min(at for at in losses if losses[at].min() <= tie * losses[least].min())
+            for at in sorted(wanted):
+                tried[at] = self._losses(parts, depths[at], power)
+                self._settle(tried[at], at, rough=starts is None and at not in usual)
+            least = min(tried, key=lambda at: tried[at].least)
+            for at, losses in tried.items():
+                if losses.least <= _CONTENDER**power * tried[least].least:
+                    self._settle(losses, at, rough=False)
+            least = min(tried, key=lambda at: tried[at].least)
+            best = min(at for at in tried if tried[at].least <= tie * tried[least].least)
             wanted, tied = {least - 1, least + 1}, best
-            hugging = depths[best] < low and self._layer(depths[best]).layout == "draped"
+            hugging = depths[best] < low and tried[best].layer.layout == "draped"
             if depths[best] > high or hugging:
                 wanted |= set(usual)
-                best = _stand_in(best, [at for at in usual if at in terms], terms, power)
-            wanted = (wanted | {best - 1}) & set(range(len(depths))) - set(losses)
+                best = _stand_in(best, [at for at in usual if at in tried], tried, power)
+            wanted = (wanted | {best - 1}) & set(range(len(depths))) - set(tried)
         # Likewise the strongest damping wins a near tie.
-        good = losses[best] <= tie**0.1 * losses[best].min()
-        strongest = int(np.flatnonzero(good)[-1])
-        damping = float(self._dampings[strongest])
+        chosen = tried[best]
+        strongest = chosen.strongest_within(tie**0.1)
         self.rules = {
             "depth": _rule(best, least, len(depths)) if best == tied else "usual",
-            "damping": _rule(strongest, int(losses[best].argmin()), good.size),
+            "damping": _rule(strongest, chosen.best, chosen.dampings.size),
         }
-        if self.large and self._layer(depths[best]).layout == "mirror" and best == tied:
-            others = (at for at in losses if self._layer(depths[at]).layout != "mirror")
-            if any(losses[at].min() < _HANDICAP**power * losses[least].min() for at in others):
+        if self.large and chosen.layer.layout == "mirror" and best == tied:
+            others = (losses for losses in tried.values() if losses.layer.layout != "mirror")
+            if any(losses.least < _HANDICAP**power * tried[least].least for losses in others):
                 self.rules["depth"] = "quick"
-        return Model(self._layer(depths[best]), damping, self.degree), {best, least}
+        return Model(chosen.layer, float(chosen.dampings[strongest]), self.degree), {best, least}
 
-    def _terms(self, parts: list[tuple[IntArray, int]], depth: float, power: int) -> FloatArray:
-        """The weighted |residual| ** power, (sites of the parts' cores, dampings)."""
-        layer = self._layer(depth)
+    def _part(self, group: Neighbourhood, out: BoolArray) -> Part:
+        members = group.members[~out[group.members]][::-1]
+        if (key := members.tobytes()) not in self._parts:
+            core = int(np.sum(~out[group.core_members]))
+            self._parts[key] = Part(self.sites[members], core, self.degree)
+        return self._parts[key]
 
-        def of_part(part: tuple[IntArray, int]) -> FloatArray:
-            members, core = part
-            if (key := (members.tobytes(), depth)) not in self._sizes:
-                sites = self.sites[members]
-                residuals = leave_one_out(sites, layer, self._dampings, self.degree)[:core]
-                self._sizes[key] = np.abs(np.sqrt(sites.weights[:core, None]) * residuals)
-            return self._sizes[key] ** power
+    def _losses(self, parts: list[Part], depth: float, power: int) -> Losses:
+        layer = place_layer(self.method, depth, self.heights)
+        handicap = _HANDICAP if self.large and layer.layout != "mirror" else 1.0
+        return Losses(parts, layer, self._dampings, power, handicap)
 
-        handicap = _HANDICAP**power if self.large and layer.layout != "mirror" else 1.0
-        return handicap * np.concatenate(list(in_turn(of_part, parts)))
+    def _settle(self, losses: Losses, at: int, rough: bool) -> None:
+        """Find the damping of depth number `at`, from where it or the nearest depth had it."""
+        nearest = min(self._valley, key=lambda other: abs(other - at), default=None)
+        start = np.searchsorted(losses.dampings, _USUAL_DAMPING)
+        strides = [DECADE] if rough else [1] if nearest == at else [DECADE, 1]
+        losses.descend(int(self._valley.get(nearest, start)), strides)
+        self._valley[at] = losses.best
 
 
 def _rule(chosen: int, least: int, count: int) -> str:
@@ -170,16 +177,15 @@ def _rule(chosen: int, least: int, count: int) -> str:
     return "tie" if chosen != least else {0: "first", count - 1: "last"}.get(chosen, "best")
 
 
-def _stand_in(best: int, usual: list[int], terms: dict[int, FloatArray], power: int) -> int:
+def _stand_in(best: int, usual: list[int], tried: dict[int, Losses], power: int) -> int:
     """The first of the `usual` depths that is about as good as the `best`, or else that."""
-    losses = {at: terms[at].sum(axis=0).min() for at in usual}
-    near = (at for at in usual if losses[at] <= _NEAR**power * min(losses.values()))
-    return next((at for at in near if not _leads(terms[best], terms[at])), best)
+    least = min((tried[at].least for at in usual), default=0.0)
+    near = (at for at in usual if tried[at].least <= _NEAR**power * least)
+    return next((at for at in near if not _leads(tried[best].terms, tried[at].terms)), best)
 
 
-def _leads(first: FloatArray, second: FloatArray) -> bool:
-    """Whether the first terms are significantly smaller, site by site, each at its best damping."""
-    ours, theirs = (terms[:, terms.sum(axis=0).argmin()] for terms in (first, second))
+def _leads(ours: FloatArray, theirs: FloatArray) -> bool:
+    """Whether our terms are significantly smaller, site by site."""
     gains = theirs - ours, np.sqrt(theirs) - np.sqrt(ours)  # a few large terms sway the roots less
     return any(gain.sum() > _SIGNIFICANT * gain.std() * np.sqrt(gain.size) for gain in gains)
 
@@ -197,27 +203,3 @@ def dampney_depths(spacing: float, heights: FloatArray, count: int) -> list[floa
 
 def _rounded(depths: FloatArray) -> list[float]:
     return sorted({float(f"{depth:.3g}") for depth in depths})
-
-
-def leave_one_out(
-    sites: Sites, layer: SourceLayer, dampings: FloatArray, degree: int | None
-) -> FloatArray:
-    """Residuals, (sites, dampings). One eigendecomposition serves every damping."""
-    root = np.sqrt(sites.weights)[:, None]
-    matrix = layer.covariance(sites.positions)
-    eigenvalues, vectors = np.linalg.eigh(matrix * (root * root.T / matrix.diagonal().mean()))
-    inverse = 1 / (np.maximum(eigenvalues, 0)[:, None] + np.maximum(dampings, LEAST_DAMPING))
-    level = 0.0 if degree is None else np.median(sites.values)
-    data = vectors.T @ (root * (sites.values[:, None] - level))
-    dual, diagonal = vectors @ (inverse * data), vectors**2 @ inverse
-    # Each term of the trend is projected out, orthogonal to those before it under each damping.
-    terms = root * Trend.across(sites.positions, degree).terms(sites.positions)
-    done: list[FloatArray] = []
-    for term in terms.T @ vectors:
-        unit = term[:, None] - sum(old * (term @ (inverse * old)) for old in done)
-        unit = unit / np.sqrt((inverse * unit**2).sum(axis=0))
-        image = vectors @ (inverse * unit)
-        dual -= image * (inverse * unit * data).sum(axis=0)
-        diagonal -= image**2
-        done.append(unit)
-    return dual / np.maximum(diagonal, 1e-12) / root

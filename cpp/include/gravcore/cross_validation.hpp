@@ -1,0 +1,32 @@
+// How well a few hundred sites predict each other. Each job keeps to the calling thread, so that
+// many neighbourhoods can run side by side.
+#pragma once
+
+#include "gravcore/runtime.hpp"
+
+namespace gravcore {
+
+// With P the inverse of covariance + diag(nugget), made blind to the terms of a trend, the
+// leave-one-out residual of site i is (P data)[i] / P[i][i].
+struct LeaveOneOut {
+  const double* covariance;  // (count, count), of which the upper triangle is read
+  const double* nugget;
+  const double* terms;  // (term_count, count), independent of each other, at most 3
+  const double* data;
+  Index count, term_count;
+  Index wanted;       // results are for the last so many sites, and cost less if these are few
+  double* dual;       // P data; NaN if the matrix is not positive definite
+  double* diagonal;   // of P
+  double* precision;  // P as (wanted, wanted), or null
+};
+
+// Finds the blunders among the sites: those whose residual exceeds their tolerance.
+struct Jury {
+  const double *precision, *dual;  // of `LeaveOneOut`, for all sites
+  Points sites;
+  const double* data;
+  double* residuals;  // the data less the prediction from the other sites, blunders excluded
+  double* tolerances;
+};
+
+}  // namespace gravcore
