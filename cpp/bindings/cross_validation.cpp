@@ -4,6 +4,17 @@
 
 namespace gravcore::python::cross_validation {
 
+void halos(const Doubles& east, const Doubles& north, const Array<Index>& starts,
+           Array<Index> out) {
+  const Index groups = out.shape(0), most = out.shape(1), *at = starts.data(groups + 1);
+  for (Index group = 0; group < groups; ++group)
+    if (at[group] < 0 || at[group] >= at[group + 1] || at[group + 1] > east.size())
+      throw py::value_error("a group is empty or out of range");
+  if (most < 1 || most > 4096) throw py::value_error("a halo takes 1 to 4096 sites");
+  run_released(
+      Halos{east.data(), north.data(east.size()), at, groups, most, out.output(groups * most)});
+}
+
 void leave_one_out(const Doubles& covariance, const Doubles& nugget, const Doubles& terms,
                    const Doubles& data, Doubles dual, Doubles diagonal,
                    std::optional<Doubles> precision) {
@@ -25,6 +36,7 @@ void jury(const Doubles& precision, const Doubles& dual, const Triple& sites, co
 }
 
 const Bindings bindings([](py::module_& module) {
+  module.def("halos", &halos);
   module.def("leave_one_out", &leave_one_out);
   module.def("jury", &jury);
 });

@@ -5,6 +5,7 @@
 // anomaly has flanks: as these return they raise the local scatter, and the peak follows. Last, a
 // peak is cleared if a small body under it would also explain the misfit of its neighbours.
 #include "kernels/jury_statistics.hpp"
+#include "kernels/least_keys.hpp"
 
 namespace gravcore::GRAVCORE_ISA::jury {
 
@@ -28,24 +29,6 @@ struct List {
   Index sites[N];
   int size = 0;
 };
-
-// The indices of the `most` least `keys` under infinity, in order. Gives their number.
-inline int least_keys(const double* keys, Index count, int most, Index* found) {
-  double held[reach], worst = __builtin_inf();
-  int size = 0;
-  for (Index j = 0; j < count; ++j) {
-    if (j % lanes == 0 && j + lanes <= count && !any(Vec::load(keys + j) < worst)) {
-      j += lanes - 1;
-    } else if (keys[j] < worst) {
-      int at = size < most ? size++ : most - 1;
-      for (; at > 0 && keys[j] < held[at - 1]; --at)
-        held[at] = held[at - 1], found[at] = found[at - 1];
-      held[at] = keys[j], found[at] = j;
-      if (size == most) worst = held[most - 1];
-    }
-  }
-  return size;
-}
 
 class Deliberation : Statistics {
  public:
@@ -74,11 +57,11 @@ class Deliberation : Statistics {
     Index* found = neighbours.data() + site * reach;
     if (known[site] < size) {
       const double *east = job.sites.east, *north = job.sites.north;
-      double* __restrict squares = keys.data();
-      for (Index j = 0; j < count; ++j)
-        squares[j] = square(east[j] - east[site]) + square(north[j] - north[site]);
-      squares[site] = -1;
-      known[site] = least_keys(squares, count, size, found);
+      squares_from(east[site], north[site], east, north, count, keys.data());
+      keys[site] = -1;
+      const double limit = limit_for(keys.data(), count, size, size * usual_square);
+      known[site] = least_keys(keys.data(), count, limit, size, found);
+      usual_square = 0.8 * usual_square + 0.3 * larger(keys[found[size - 1]], 1e-30) / size;
     }
     return found;
   }
@@ -113,7 +96,7 @@ class Deliberation : Statistics {
       keys[j] = eligible ? -scores[j] : __builtin_inf();
     }
     List<seeds> worst;
-    worst.size = least_keys(keys.data(), count, seeds, worst.sites);
+    worst.size = least_keys(keys.data(), count, __builtin_inf(), seeds, worst.sites);
     List<largest_group> best;
     double most_worth = 0;
     for (int s = 0; s < worst.size; ++s) {
@@ -225,6 +208,7 @@ class Deliberation : Statistics {
   const Buffer<int> known;  // how many of each site's neighbours
   const Buffer<bool> examined;
   const Buffer<double> keys, excess;
+  mutable double usual_square = 1;  // a guess of a neighbour's squared distance over its rank
 };
 
 }  // namespace gravcore::GRAVCORE_ISA::jury

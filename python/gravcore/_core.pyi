@@ -77,6 +77,9 @@ def dense_products(
     /,
 ) -> None: ...
 def dense_column_squares(matrix: _Matrix, inverse_sigma: _Doubles, out: _Doubles, /) -> None: ...
+def halos(
+    east: _Doubles, north: _Doubles, starts: NDArray[np.int64], out: NDArray[np.int64], /
+) -> None: ...
 def leave_one_out(
     covariance: _Doubles,
     nugget: _Doubles,

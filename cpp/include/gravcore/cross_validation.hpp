@@ -1,10 +1,19 @@
-// How well a few hundred sites predict each other. Each job keeps to the calling thread, so that
-// many neighbourhoods can run side by side.
+// Neighbourhoods of a few hundred sites, and how well those predict each other. `LeaveOneOut` and
+// `Jury` keep to the calling thread, so that many neighbourhoods can run side by side.
 #pragma once
 
 #include "gravcore/runtime.hpp"
 
 namespace gravcore {
+
+// The sites around each group: first those that are the nearest neighbour of one of its sites, then
+// the second nearest, and so on up to the 31st, so that sparse sides are served too.
+struct Halos {
+  const double *east, *north;  // of all sites, group by group
+  const Index* starts;         // of the groups, and the end of the last
+  Index groups, most;
+  Index* halos;  // (groups, most), filled up with -1
+};
 
 // With P the inverse of covariance + diag(nugget), made blind to the terms of a trend, the
 // leave-one-out residual of site i is (P data)[i] / P[i][i].

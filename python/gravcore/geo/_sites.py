@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._runtime import core
-from gravcore.compute._threads import in_turn
 
 Item = TypeVar("Item")
 
@@ -51,7 +50,7 @@ class Sites:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbourhood:
     """Indices of sites: the first `core` are judged here, and the rest surround them."""
 
@@ -93,9 +92,14 @@ def neighbourhoods(positions: FloatArray) -> list[Neighbourhood]:
     everyone = np.arange(len(positions))
     if everyone.size <= _WHOLE:
         return [Neighbourhood(everyone, everyone.size)]
-    tree = KDTree(positions[:, :2], balanced_tree=False)
-    cores = list(compact_groups(tree.data, everyone, _CORE))
-    return list(in_turn(lambda own: Neighbourhood(np.r_[own, _halo(tree, own)], own.size), cores))
+    cores = list(compact_groups(positions[:, :2], everyone, _CORE))
+    order, halos = np.concatenate(cores), np.empty((len(cores), _HALO), np.int64)
+    starts = np.cumsum([0, *map(len, cores)], dtype=np.int64)
+    core.halos(positions[order, 0], positions[order, 1], starts, halos)
+    return [
+        Neighbourhood(np.concatenate([own, order[halo[halo >= 0]]]), own.size)
+        for own, halo in zip(cores, halos, strict=True)
+    ]
 
 
 def compact_groups(horizontal: FloatArray, members: IntArray, size: int) -> Iterator[IntArray]:
@@ -109,10 +113,3 @@ def compact_groups(horizontal: FloatArray, members: IntArray, size: int) -> Iter
     ordered = members[np.argpartition(east if np.ptp(east) >= np.ptp(north) else north, cut)]
     yield from compact_groups(horizontal, ordered[:cut], size)
     yield from compact_groups(horizontal, ordered[cut:], size)
-
-
-def _halo(tree: KDTree, own: IntArray) -> IntArray:
-    """The sites around `own`, taken by rank of nearness so that sparse sides are served too."""
-    by_rank = tree.query(tree.data[own], 32)[1].T.ravel()
-    found, first = np.unique(by_rank, return_index=True)
-    return by_rank[np.sort(first[~np.isin(found, own, kind="sort")])[:_HALO]]

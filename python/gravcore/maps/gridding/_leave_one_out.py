@@ -60,7 +60,7 @@ class Screen:
     def __init__(self, sites: Sites, robust: bool) -> None:
         self.sites = sites
         self.robust = robust and len(sites) >= FEWEST_SITES
-        self._judged: dict[tuple[Model, int], Verdict] = {}
+        self._judged: dict[tuple[Model, Neighbourhood], Verdict] = {}
 
     @cached_property
     def groups(self) -> list[Neighbourhood]:
@@ -82,7 +82,7 @@ class Screen:
         return Verdict(residuals, tolerances)
 
     def _judge(self, model: Model, group: Neighbourhood) -> Verdict:
-        if (key := (model, id(group))) not in self._judged:
+        if (key := (model, group)) not in self._judged:
             self._judged[key] = _judge(self.sites[group.members], model, self.robust)
         return self._judged[key]
 

@@ -22,6 +22,7 @@ _USUAL_DAMPING = 1e-2  # where the first walk starts
 _CONTENDER = 1.1
 _NEIGHBOURHOODS = 12, 64  # the fewest and the most that settle the choice; else one in eight
 _SCOUTS = 6  # neighbourhoods on which the whole range of depths is tried
+_SCOUT_SITES = 110, 180  # those in its middle that a scout predicts, and that it keeps
 _MOST_ROUNDS = 4
 _WILD = 10  # times the residual that a tenth of the sites exceed
 # Deep, barely damped sources predict stations as well as shallower ones, but continue far worse.
@@ -59,7 +60,9 @@ class Tuning:
         """Choose settings and find blunders in turn, since each spoils the other."""
         groups = self.screen.groups
         sample = evenly(groups, int(np.clip(len(groups) // 8, *_NEIGHBOURHOODS)))
-        scouts = evenly(groups, _SCOUTS)
+        scouts = groups
+        if len(groups) > 1:
+            scouts = [self._middle(group) for group in evenly(groups, _SCOUTS)]
         out = self._first_blunders(scouts, sample)
         model, starts = self._descend(scouts, out, 2)
         for _ in range(_MOST_ROUNDS):
@@ -68,6 +71,14 @@ class Tuning:
             if np.count_nonzero(out != known) <= sum(group.core for group in sample) // 500:
                 break
         return model
+
+    def _middle(self, group: Neighbourhood) -> Neighbourhood:
+        """Half of the sites, which take an eighth of the time."""
+        places = self.sites.positions[group.members, :2]
+        away = np.hypot(*(places - np.median(places[: group.core], axis=0)).T)
+        core, kept = _SCOUT_SITES
+        members = group.members[np.argsort(away, kind="stable")[:kept]]
+        return Neighbourhood(members, min(core, members.size))
 
     def _first_blunders(
         self, scouts: list[Neighbourhood], sample: list[Neighbourhood]
