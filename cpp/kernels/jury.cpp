@@ -77,11 +77,15 @@ class Deliberation : Statistics {
     }
   }
 
+  // Amid many that are out, these bear witness too: so long a run is an anomaly.
   double mean_square_around(Index site) const {
-    const auto near = kept_around<witnesses>(site, 1);
+    auto near = kept_around<witnesses>(site, 1);
+    for (int at = 1; near.size < witnesses && at < at_most(reach); ++at)
+      if (const Index other = nearest(site, at_most(reach))[at]; is_out(other))
+        near.sites[near.size++] = other;
     double sum = 0;
     for (int w = 0; w < near.size; ++w) sum += square(scores[near.sites[w]]);
-    return near.size ? sum / near.size : 0;
+    return sum / near.size;
   }
 
   double tolerance(Index site) const {

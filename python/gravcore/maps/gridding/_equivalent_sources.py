@@ -43,9 +43,10 @@ from gravcore.maps.gridding._uncertainty import quadratic_through, standard_erro
 
 METHODS = ("auto", "dampney")
 
-# Stations up to which factorising is about as quick as iterating. Damped mirror images take few
-# iterations.
-_MOST_DENSE, _MOST_DENSE_IF_EASY = 7000, 4000
+# Stations up to which factorising is about as quick as iterating. It takes few iterations from
+# these dampings on.
+_MOST_DENSE, _MOST_DENSE_IF_EASY = 7000, 2000
+_EASY_DAMPING = {"mirror": _iterative_fit.LEAST_DAMPING, "draped": 1e-4, "plane": 1e-4}
 _MOST_DRIFT, _DRIFT_PROBES = 0.3, 200  # standard deviations of the data; sites
 
 
@@ -303,7 +304,7 @@ class EquivalentSources:
         """Whether the dense solver is the one to use. Refuses if the one to use does not fit."""
         layout = model.layer.layout if model else "mirror"
         needed = _direct_fit.memory_needed(count, layout)
-        easy = layout == "mirror" and model and model.damping >= _iterative_fit.LEAST_DAMPING
+        easy = model and model.damping >= _EASY_DAMPING[layout]
         if self.operator == "dense":
             what = f"The dense matrix of {count:,} stations"
             budget.require(needed, what, 'Use operator="auto".')
