@@ -1,5 +1,7 @@
 #include "gravcore/cross_validation.hpp"
 
+#include <vector>
+
 #include "bindings/arrays.hpp"
 
 namespace gravcore::python::cross_validation {
@@ -15,15 +17,30 @@ void halos(const Doubles& east, const Doubles& north, const Array<Index>& starts
       Halos{east.data(), north.data(east.size()), at, groups, most, out.output(groups * most)});
 }
 
-void leave_one_out(const Doubles& covariance, const Doubles& nugget, const Doubles& terms,
-                   const Doubles& data, Doubles dual, Doubles diagonal,
+// Sites, weights, data, terms, and how many are wanted.
+using Part = std::tuple<Triple, Doubles, Doubles, Doubles, Index>;
+
+void leave_one_out(const std::vector<Part>& parts,
+                   const std::vector<std::optional<Doubles>>& covariances, double damping,
+                   double mirror, Doubles dual, Doubles diagonal,
                    std::optional<Doubles> precision) {
-  const Index count = data.size(), term_count = terms.shape(0), wanted = dual.size();
-  if (wanted > count || term_count > 3) throw py::value_error("too many results or terms");
-  run_released(LeaveOneOut{covariance.data(count * count), nugget.data(count),
-                           terms.data(term_count * count), data.data(), count, term_count, wanted,
-                           dual.output(wanted), diagonal.output(wanted),
-                           precision ? precision->output(wanted * wanted) : nullptr});
+  if (covariances.size() != parts.size() || (precision && parts.size() != 1))
+    throw py::value_error("each part takes a covariance, and only a single one a precision");
+  double *duals = dual.output(dual.size()), *diagonals = diagonal.output(dual.size());
+  std::vector<Neighbours> each;
+  Index done = 0;
+  for (const auto& [axes, weights, data, terms, wanted] : parts) {
+    const Points sites = as_points(axes);
+    const Index count = sites.count, term_count = terms.shape(0);
+    if (wanted < 0 || wanted > count || done + wanted > dual.size() || term_count > 3)
+      throw py::value_error("too many results or terms");
+    each.push_back({sites, data_or_null(covariances[each.size()], count * count),
+                    weights.data(count), data.data(count), terms.data(term_count * count),
+                    term_count, wanted, duals + done, diagonals + done,
+                    precision ? precision->output(wanted * wanted) : nullptr});
+    done += wanted;
+  }
+  run_released(LeaveOneOut{each.data(), static_cast<Index>(each.size()), damping, mirror});
 }
 
 void jury(const Doubles& precision, const Doubles& dual, const Triple& sites, const Doubles& data,

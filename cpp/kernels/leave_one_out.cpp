@@ -26,6 +26,20 @@ void subtract_product(double* tile, const double* left, const double* right, Ran
     for (int v = 0; v < N; ++v) sums[r][v].store(tile + r * width + v * lanes);
 }
 
+// The `panel` of some `columns`, down to the diagonal: 1 / distance from sites to mirror images.
+void fill_with_images(const Points& sites, double mirror, Range columns, double* panel) {
+  for (Index j = columns.begin; j < columns.end; j += lanes) {
+    const Index left = columns.end - j;
+    const Vec east = Vec::load(sites.east + j, left), north = Vec::load(sites.north + j, left);
+    const Vec up = Vec::load(sites.up + j, left) - mirror;
+    for (Index i = 0; i < least(j + lanes, columns.end); ++i) {
+      const Vec squared = square(east - sites.east[i]) + square(north - sites.north[i]) +
+                          square(up + (sites.up[i] - mirror));
+      inverse_root<1>(squared).store(panel + i * width + j - columns.begin, left);
+    }
+  }
+}
+
 class Factor {
  public:
   // Rows of the identity pad the matrix to whole panels.
@@ -41,15 +55,25 @@ class Factor {
   double* y(Index column) const { return u(column) + width * width; }
 
   // False if the matrix is not positive definite.
-  bool factorise(const LeaveOneOut& job) const {
+  bool factorise(const Neighbours& job, double damping, double mirror) const {
+    const Index count = job.sites.count;
+    double variance = 0;
+    for (Index i = 0; i < count; ++i)
+      variance +=
+          job.covariance ? job.covariance[i * (count + 1)] : 0.5 / (job.sites.up[i] - mirror);
+    const double nugget = damping * variance / static_cast<double>(count);
     for (Index first = 0; first < size; first += width) {
       double* panel = u(first);
-      const Index end = least(first + width, job.count);
-      for (Index i = 0; i < end; ++i)
-        for (Index j = greatest(i, first); j < end; ++j)
-          panel[i * width + j - first] = job.covariance[i * job.count + j];
+      const Index end = least(first + width, count);
+      if (job.covariance) {
+        for (Index i = 0; i < end; ++i)
+          for (Index j = greatest(i, first); j < end; ++j)
+            panel[i * width + j - first] = job.covariance[i * count + j];
+      } else {
+        fill_with_images(job.sites, mirror, {first, end}, panel);
+      }
       for (Index i = first; i < first + width; ++i)
-        panel[i * width + i - first] += i < end ? job.nugget[i] : 1.0;
+        panel[i * width + i - first] += i < end ? nugget / job.weights[i] : 1.0;
       substitute<vectors>(panel, {0, first});
       for (Index top = first; top < first + width; top += height) {
         subtract_product<vectors>(panel + top * width, u(top), panel, {0, top});
@@ -95,31 +119,31 @@ class Factor {
 };
 
 // Fills `white` with the whitened terms, orthonormal, and then the data less their share.
-void whiten(const LeaveOneOut& job, const Factor& factor, double* white) {
+void whiten(const Neighbours& job, const Factor& factor, double* white) {
   for (Index t = 0; t <= job.term_count; ++t)
-    for (Index i = 0; i < job.count; ++i)
-      white[i * width + t] = t < job.term_count ? job.terms[t * job.count + i] : job.data[i];
+    for (Index i = 0; i < job.sites.count; ++i)
+      white[i * width + t] = t < job.term_count ? job.terms[t * job.sites.count + i] : job.data[i];
   factor.substitute<most_terms / lanes + 1>(white, {0, factor.size});
   const auto dot = [&](Index a, Index b) {
     double sum = 0;
-    for (Index i = 0; i < job.count; ++i) sum += white[i * width + a] * white[i * width + b];
+    for (Index i = 0; i < job.sites.count; ++i) sum += white[i * width + a] * white[i * width + b];
     return sum;
   };
   for (Index t = 0; t < job.term_count; ++t) {
     const double scale = 1 / __builtin_sqrt(dot(t, t));
-    for (Index i = 0; i < job.count; ++i) white[i * width + t] *= scale;
+    for (Index i = 0; i < job.sites.count; ++i) white[i * width + t] *= scale;
     for (Index later = t + 1; later <= job.term_count; ++later) {
       const double share = dot(t, later);
-      for (Index i = 0; i < job.count; ++i)
+      for (Index i = 0; i < job.sites.count; ++i)
         white[i * width + later] -= share * white[i * width + t];
     }
   }
 }
 
 // Yᵀ Y less the products of the terms' `images`, which are held as panels of `height` rows.
-void fill_precision(const LeaveOneOut& job, const Factor& factor, const double* images) {
-  const Index skipped = job.count - job.wanted;
-  for (Index first = skipped / width * width; first < job.count; first += width)
+void fill_precision(const Neighbours& job, const Factor& factor, const double* images) {
+  const Index skipped = job.sites.count - job.wanted;
+  for (Index first = skipped / width * width; first < job.sites.count; first += width)
     for (Index top = skipped / height * height; top < first + width; top += height) {
       double tile[height * width] = {};
       subtract_product<vectors>(tile, factor.y(top), factor.y(first), {first, factor.size});
@@ -127,23 +151,23 @@ void fill_precision(const LeaveOneOut& job, const Factor& factor, const double* 
       subtract_product<vectors>(tile, images + top / width * width * height + top % width,
                                 images + first * height, {0, job.term_count});
       for (Index i = greatest(top, skipped); i < top + height; ++i)
-        for (Index j = greatest(first, i); j < least(first + width, job.count); ++j)
+        for (Index j = greatest(first, i); j < least(first + width, job.sites.count); ++j)
           job.precision[(i - skipped) * job.wanted + j - skipped] =
               job.precision[(j - skipped) * job.wanted + i - skipped] =
                   tile[(i - top) * width + j - first];
     }
 }
 
-void compute(const LeaveOneOut& job) {
-  const Factor factor(job.count);
-  if (!factor.factorise(job)) {
+void solve(const Neighbours& job, double damping, double mirror) {
+  const Factor factor(job.sites.count);
+  if (!factor.factorise(job, damping, mirror)) {
     for (Index i = 0; i < job.wanted; ++i) job.dual[i] = job.diagonal[i] = __builtin_nan("");
     return;
   }
   const Buffer<double> white(factor.size * width), images(factor.size * height);
   whiten(job, factor, white.data());
-  const Index skipped = job.count - job.wanted;
-  for (Index first = skipped / width * width; first < job.count; first += width) {
+  const Index skipped = job.sites.count - job.wanted;
+  for (Index first = skipped / width * width; first < job.sites.count; first += width) {
     factor.invert_panel(first);
     const double* panel = factor.y(first);
     double* image = images.data() + first * height;  // -Yᵀ white: the terms' rows, then the data's
@@ -151,7 +175,7 @@ void compute(const LeaveOneOut& job) {
     double squares[width] = {};
     for (Index k = first; k < factor.size; ++k)
       for (int j = 0; j < width; ++j) squares[j] += square(panel[k * width + j]);
-    for (Index j = greatest(first, skipped); j < least(first + width, job.count); ++j) {
+    for (Index j = greatest(first, skipped); j < least(first + width, job.sites.count); ++j) {
       const double whole = squares[j - first];
       double left = whole;
       for (Index t = 0; t < job.term_count; ++t) left -= square(image[t * width + j - first]);
@@ -165,7 +189,13 @@ void compute(const LeaveOneOut& job) {
 }  // namespace gravcore::GRAVCORE_ISA::leave_one_out
 
 namespace gravcore::GRAVCORE_ISA {
-void compute(const LeaveOneOut& job, Stop) { leave_one_out::compute(job); }
+
+void compute(const LeaveOneOut& job, Stop stop) {
+  for_each_task(job.count, stop, [&](Index at, const Worker&) {
+    leave_one_out::solve(job.each[at], job.damping, job.mirror);
+  });
+}
+
 }  // namespace gravcore::GRAVCORE_ISA
 
 GRAVCORE_PROVIDE(LeaveOneOut)

@@ -81,10 +81,10 @@ def halos(
     east: _Doubles, north: _Doubles, starts: NDArray[np.int64], out: NDArray[np.int64], /
 ) -> None: ...
 def leave_one_out(
-    covariance: _Doubles,
-    nugget: _Doubles,
-    terms: _Doubles,
-    data: _Doubles,
+    parts: list[tuple[_Triple, _Doubles, _Doubles, _Doubles, int]],
+    covariances: list[_Doubles | None],
+    damping: float,
+    mirror: float,
     dual: _Doubles,
     diagonal: _Doubles,
     precision: _Doubles | None,

@@ -1,5 +1,4 @@
-// Neighbourhoods of a few hundred sites, and how well those predict each other. `LeaveOneOut` and
-// `Jury` keep to the calling thread, so that many neighbourhoods can run side by side.
+// Neighbourhoods of a few hundred sites, and how well those predict each other.
 #pragma once
 
 #include "gravcore/runtime.hpp"
@@ -15,23 +14,31 @@ struct Halos {
   Index* halos;  // (groups, most), filled up with -1
 };
 
-// With P the inverse of covariance + diag(nugget), made blind to the terms of a trend, the
-// leave-one-out residual of site i is (P data)[i] / P[i][i].
-struct LeaveOneOut {
-  const double* covariance;  // (count, count), of which the upper triangle is read
-  const double* nugget;
-  const double* terms;  // (term_count, count), independent of each other, at most 3
-  const double* data;
-  Index count, term_count;
+// The sites of one neighbourhood, and where their results go.
+struct Neighbours {
+  Points sites;
+  const double* covariance;  // (count, count), read in its upper triangle; null for mirror images
+  const double *weights, *data;
+  const double* terms;  // of a trend: (term_count, count), independent of each other, at most 3
+  Index term_count;
   Index wanted;       // results are for the last so many sites, and cost less if these are few
   double* dual;       // P data; NaN if the matrix is not positive definite
   double* diagonal;   // of P
   double* precision;  // P as (wanted, wanted), or null
 };
 
+// With P the inverse of the damped covariance, made blind to the trend, the leave-one-out residual
+// of site i is (P data)[i] / P[i][i]. Each neighbourhood takes one thread.
+struct LeaveOneOut {
+  const Neighbours* each;
+  Index count;
+  double damping;  // over a site's weight, and times the mean variance, it adds to the diagonal
+  double mirror;   // the height of the plane: the covariance is 1 / distance to a site's image
+};
+
 // Finds the blunders among the sites: those whose residual exceeds their tolerance.
 struct Jury {
-  const double *precision, *dual;  // of `LeaveOneOut`, for all sites
+  const double *precision, *dual;  // of `LeaveOneOut`, for all sites of one neighbourhood
   Points sites;
   const double* data;
   double* residuals;  // the data less the prediction from the other sites, blunders excluded

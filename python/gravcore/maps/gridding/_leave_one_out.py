@@ -15,31 +15,51 @@ from gravcore.maps.gridding._source_layer import SourceLayer
 FEWEST_SITES = 12  # with fewer, the scatter is too uncertain to accuse anyone
 
 
-class LeaveOneOut:
-    """A few hundred sites over a layer, each of which is predicted from the others."""
+class Part:
+    """A few hundred sites, of which each of the `last` is predicted from all the others."""
 
-    def __init__(self, sites: Sites, layer: SourceLayer, degree: int | None) -> None:
-        self.covariance = layer.covariance(sites.positions).T
-        self.unit_nugget = self.covariance.diagonal().mean() / sites.weights
-        self.terms = Trend.across(sites.positions, degree).terms(sites.positions).T.copy()
+    def __init__(self, sites: Sites, last: int, degree: int | None) -> None:
+        self.sites, self.last = sites, last
+        east, north, up = sites.positions.T.copy()
+        terms = Trend.across(sites.positions, degree).terms(sites.positions).T.copy()
         # Taking the bulk of the level off first keeps the digits of absolute gravity.
         middle = len(sites) // 2
         level = 0.0 if degree is None else np.partition(sites.values, middle)[middle]
-        self.data = sites.values - level
+        self.arrays = (east, north, up), sites.weights, sites.values - level, terms, last
+
+
+class LeaveOneOut:
+    """Parts over one layer of sources, at any damping."""
+
+    def __init__(self, layer: SourceLayer) -> None:
+        self.layer = layer
+        self._covariances: dict[Part, FloatArray] = {}
 
     def solve(
-        self, damping: float, last: int, precision: FloatArray | None = None
+        self, parts: list[Part], damping: float, precision: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """The precision times the data, and its diagonal, at so many `last` sites.
+        """The precision times the data, and its diagonal, at the last sites of part after part.
 
         Their ratio is the residual. They are NaN where the damping is too weak to factorise.
         """
-        dual, diagonal = np.empty(last), np.empty(last)
-        nugget = max(damping, LEAST_DAMPING) * self.unit_nugget
+        if self.layer.layout != "mirror":  # that covariance is as quickly computed as read
+            new = [part for part in parts if part not in self._covariances]
+            self._covariances.update(zip(new, in_turn(self._covariance, new), strict=True))
+        dual, diagonal = np.empty((2, sum(part.last for part in parts)))
         core.leave_one_out(
-            self.covariance, nugget, self.terms, self.data, dual, diagonal, precision
+            [part.arrays for part in parts],
+            [self._covariances.get(part) for part in parts],
+            max(damping, LEAST_DAMPING),
+            self.layer.mean_height - self.layer.depth / 2,
+            dual,
+            diagonal,
+            precision,
         )
         return dual, diagonal
+
+    def _covariance(self, part: Part) -> FloatArray:
+        unit = self.layer.matrix(part.sites.positions, part.sites.positions)
+        return unit @ unit.T  # unlike SciPy's product, this lets other threads run
 
 
 @dataclass(frozen=True)
@@ -90,12 +110,11 @@ class Screen:
 def _judge(sites: Sites, model: Model, robust: bool) -> Verdict:
     count = len(sites)
     precision = np.empty((count, count)) if robust else None
-    system = LeaveOneOut(sites, model.layer, model.degree)
-    dual, diagonal = system.solve(model.damping, count, precision)
+    part = Part(sites, count, model.degree)
+    dual, diagonal = LeaveOneOut(model.layer).solve([part], model.damping, precision)
     if np.isnan(dual[0]):
         raise model.singular()
     residuals, tolerances = dual / diagonal, np.full(count, np.inf)
     if precision is not None:
-        east, north, up = sites.positions.T.copy()
-        core.jury(precision, dual, (east, north, up), sites.values, residuals, tolerances)
+        core.jury(precision, dual, part.arrays[0], sites.values, residuals, tolerances)
     return Verdict(residuals, tolerances)

@@ -9,9 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gravcore.base._checks import FloatArray
-from gravcore.compute._threads import in_turn
-from gravcore.geo._sites import Sites
-from gravcore.maps.gridding._leave_one_out import LeaveOneOut
+from gravcore.maps.gridding._leave_one_out import LeaveOneOut, Part
 from gravcore.maps.gridding._source_layer import SourceLayer
 
 DECADE = 3  # steps between the dampings on offer
@@ -19,15 +17,8 @@ DECADE = 3  # steps between the dampings on offer
 _FLAT = 1e-4
 _SINGULAR = 1e50  # stands for a residual that cannot be computed
 
-
-@dataclass(eq=False)
-class Part:
-    """A neighbourhood whose last `core` sites are predicted. It keeps what it has computed."""
-
-    sites: Sites
-    core: int
-    degree: int | None
-    sizes: dict[tuple[SourceLayer, float], FloatArray] = field(default_factory=dict)
+# The sizes of a part's weighted residuals, at each layer and damping that was tried.
+Sizes = dict[tuple[Part, SourceLayer, float], FloatArray]
 
 
 @dataclass
@@ -39,9 +30,10 @@ class Losses:
     dampings: FloatArray
     power: int
     handicap: float
+    known: Sizes
     best: int = 0
     _terms: dict[int, FloatArray] = field(default_factory=dict)
-    _systems: dict[Part, LeaveOneOut] = field(default_factory=dict)
+    _system: LeaveOneOut | None = None
 
     @property
     def terms(self) -> FloatArray:
@@ -66,7 +58,7 @@ class Losses:
                 at = min(at + stride, last)
         self._loss(at)
         self.best = min(self._terms, key=self._loss)
-        self._systems.clear()
+        self._system = None  # frees its matrices
 
     def strongest_within(self, factor: float) -> int:
         """The strongest damping whose loss is at most so many times the least."""
@@ -78,18 +70,17 @@ class Losses:
 
     def _loss(self, number: int) -> float:
         if number not in self._terms:
-            key = self.layer, float(self.dampings[number])
-            new = [part for part in self.parts if key not in part.sizes]
-            found = in_turn(lambda part: self._sizes(part, key[1]), new)
-            for part, sizes in zip(new, found, strict=True):
-                part.sizes[key] = sizes
-            sizes = np.concatenate([part.sizes[key] for part in self.parts])
+            sizes = self._sizes(float(self.dampings[number]))
             self._terms[number] = (self.handicap * sizes) ** self.power
         return float(self._terms[number].sum())
 
-    def _sizes(self, part: Part, damping: float) -> FloatArray:
-        if part not in self._systems:
-            self._systems[part] = LeaveOneOut(part.sites, self.layer, part.degree)
-        dual, diagonal = self._systems[part].solve(damping, part.core)
-        weights = part.sites.weights[len(part.sites) - part.core :]
-        return np.fmin(np.sqrt(weights) * np.abs(dual / diagonal), _SINGULAR)
+    def _sizes(self, damping: float) -> FloatArray:
+        if new := [part for part in self.parts if (part, self.layer, damping) not in self.known]:
+            self._system = self._system or LeaveOneOut(self.layer)
+            dual, diagonal = self._system.solve(new, damping)
+            sizes, start = np.fmin(np.abs(dual / diagonal), _SINGULAR), 0
+            for part in new:
+                roots = np.sqrt(part.sites.weights[len(part.sites) - part.last :])
+                self.known[part, self.layer, damping] = roots * sizes[start : start + part.last]
+                start += part.last
+        return np.concatenate([self.known[part, self.layer, damping] for part in self.parts])

@@ -6,11 +6,11 @@ import numpy as np
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.forward._magnetic_kernels import MagneticField
-from gravcore.geo._sites import Neighbourhood, Sites, evenly
+from gravcore.geo._sites import Neighbourhood, Sites, compact_groups, evenly
 from gravcore.maps.gridding import _iterative_fit
 from gravcore.maps.gridding._direct_fit import Model
-from gravcore.maps.gridding._leave_one_out import Screen
-from gravcore.maps.gridding._losses import DECADE, Losses, Part
+from gravcore.maps.gridding._leave_one_out import Part, Screen
+from gravcore.maps.gridding._losses import DECADE, Losses, Sizes
 from gravcore.maps.gridding._source_layer import place_layer
 
 DAMPNEY_RANGE = (2.5, 6.0)  # station spacings
@@ -54,15 +54,14 @@ class Tuning:
     large: bool  # the fast solver is to follow
     rules: dict[str, str] = field(default_factory=dict)  # what settled the depth and the damping
     _parts: dict[bytes, Part] = field(default_factory=dict)
+    _sizes: Sizes = field(default_factory=dict)
     _valley: dict[int, int] = field(default_factory=dict)  # each depth's best damping, by number
 
     def run(self) -> Model:
         """Choose settings and find blunders in turn, since each spoils the other."""
         groups = self.screen.groups
         sample = evenly(groups, int(np.clip(len(groups) // 8, *_NEIGHBOURHOODS)))
-        scouts = groups
-        if len(groups) > 1:
-            scouts = [self._middle(group) for group in evenly(groups, _SCOUTS)]
+        scouts = self._scouts()
         out = self._first_blunders(scouts, sample)
         model, starts = self._descend(scouts, out, 2)
         for _ in range(_MOST_ROUNDS):
@@ -71,6 +70,16 @@ class Tuning:
             if np.count_nonzero(out != known) <= sum(group.core for group in sample) // 500:
                 break
         return model
+
+    def _scouts(self) -> list[Neighbourhood]:
+        """A few small groups across the survey, or the whole of a small one."""
+        groups, (_, size) = self.screen.groups, _SCOUT_SITES
+        if len(groups) > 1:
+            return [self._middle(group) for group in evenly(groups, _SCOUTS)]
+        if len(self.sites) <= 2 * size:
+            return groups
+        pieces = compact_groups(self.sites.positions[:, :2], groups[0].members, size)
+        return [Neighbourhood(members, members.size) for members in pieces]
 
     def _middle(self, group: Neighbourhood) -> Neighbourhood:
         """Half of the sites, which take an eighth of the time."""
@@ -126,7 +135,7 @@ class Tuning:
     ) -> tuple[Model, set[int]]:
         """Walk downhill from `starts`, or from every other depth. Also gives the next starts."""
         depths, parts = self._depths(), [self._part(group, out) for group in sample]
-        tie = near_tie(sum(part.core for part in parts))
+        tie = near_tie(sum(part.last for part in parts))
         low, high = np.multiply(DAMPNEY_RANGE, self.spacing)
         usual = [at for at, depth in enumerate(depths) if low <= depth <= high]
         tried: dict[int, Losses] = {}
@@ -170,7 +179,7 @@ class Tuning:
     def _losses(self, parts: list[Part], depth: float, power: int) -> Losses:
         layer = place_layer(self.method, depth, self.heights)
         handicap = _HANDICAP if self.large and layer.layout != "mirror" else 1.0
-        return Losses(parts, layer, self._dampings, power, handicap)
+        return Losses(parts, layer, self._dampings, power, handicap, self._sizes)
 
     def _settle(self, losses: Losses, at: int, rough: bool) -> None:
         """Find the damping of depth number `at`, from where it or the nearest depth had it."""
