@@ -44,10 +44,10 @@ class Losses:
     def least(self) -> float:
         return self._loss(self.best)
 
-    def descend(self, start: int, strides: list[int]) -> None:
-        """Set `best` by walking downhill from `start`, in each of the `strides` in turn."""
+    def descend(self, starts: list[int], strides: list[int]) -> None:
+        """Set `best` by walking downhill from the best of `starts`, in each stride in turn."""
         last = self.dampings.size - 1
-        at = min(start, last)
+        at = min((min(start, last) for start in starts), key=self._loss)
         for stride in strides:
             before = at
             while at > 0 and self._loss(max(at - stride, 0)) < (1 - _FLAT) * self._loss(at):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.forward._magnetic_kernels import MagneticField
-from gravcore.geo._sites import Neighbourhood, Sites, compact_groups, evenly
+from gravcore.geo._sites import Neighbourhood, Sites, evenly
 from gravcore.maps.gridding import _iterative_fit
 from gravcore.maps.gridding._direct_fit import Model
 from gravcore.maps.gridding._leave_one_out import Part, Screen
@@ -61,7 +61,7 @@ class Tuning:
         """Choose settings and find blunders in turn, since each spoils the other."""
         groups = self.screen.groups
         sample = evenly(groups, int(np.clip(len(groups) // 8, *_NEIGHBOURHOODS)))
-        scouts = self._scouts()
+        scouts = list(map(self._middle, evenly(groups, _SCOUTS))) if len(groups) > 1 else groups
         out = self._first_blunders(scouts, sample)
         model, starts = self._descend(scouts, out, 2)
         for _ in range(_MOST_ROUNDS):
@@ -70,16 +70,6 @@ class Tuning:
             if np.count_nonzero(out != known) <= sum(group.core for group in sample) // 500:
                 break
         return model
-
-    def _scouts(self) -> list[Neighbourhood]:
-        """A few small groups across the survey, or the whole of a small one."""
-        groups, (_, size) = self.screen.groups, _SCOUT_SITES
-        if len(groups) > 1:
-            return [self._middle(group) for group in evenly(groups, _SCOUTS)]
-        if len(self.sites) <= 2 * size:
-            return groups
-        pieces = compact_groups(self.sites.positions[:, :2], groups[0].members, size)
-        return [Neighbourhood(members, members.size) for members in pieces]
 
     def _middle(self, group: Neighbourhood) -> Neighbourhood:
         """Half of the sites, which take an eighth of the time."""
@@ -183,10 +173,12 @@ class Tuning:
 
     def _settle(self, losses: Losses, at: int, rough: bool) -> None:
         """Find the damping of depth number `at`, from where it or the nearest depth had it."""
-        nearest = min(self._valley, key=lambda other: abs(other - at), default=None)
-        start = np.searchsorted(losses.dampings, _USUAL_DAMPING)
-        strides = [DECADE] if rough else [1] if nearest == at else [DECADE, 1]
-        losses.descend(int(self._valley.get(nearest, start)), strides)
+        nearest = min(self._valley, key=lambda other: abs(other - at), default=-1)
+        usual = int(np.searchsorted(losses.dampings, _USUAL_DAMPING))
+        start = self._valley.get(nearest, usual)
+        # The plain of the weakest dampings can lie behind a ridge.
+        starts = [start, usual] if start < usual - 2 * DECADE else [start]
+        losses.descend(starts, [DECADE] if rough else [1] if nearest == at else [DECADE, 1])
         self._valley[at] = losses.best
 
 
