@@ -3,6 +3,8 @@ import warnings
 
 import harmonica
 import numpy as np
+import pandas as pd
+import pyproj
 import pytest
 import xarray as xr
 import xrft
@@ -201,29 +203,80 @@ def test_200_000_stations_in_a_budget(isolated, table):
     )
 
 
+def against_release(table, case, target, ours, theirs, unit):
+    """A row from two results with their `seconds`, `error` and `outliers`."""
+    assert ours["error"] <= 1.01 * theirs["error"] and ours["outliers"] == theirs["outliers"]
+    ratio = theirs["seconds"] / ours["seconds"]
+    table.row(
+        f"Equivalent sources, {case}, tuning included",
+        f"{target}× the release, with no more error",
+        f"{ratio:.1f}×",
+        ratio >= target,
+        f"{ours['seconds']:.3g} s against {theirs['seconds']:.3g} s; {ours['error']:.4g} against "
+        f"{theirs['error']:.4g} {unit}; the same {len(ours['outliers'])} blunders",
+    )
+
+
+@pytest.fixture
+def fitted_by_both(isolated, released, tmp_path):
+    """Our result and the release's, which fit the same arrays and predict those held out."""
+
+    def run(stations, data, held, rounds):
+        np.save(tmp_path / "survey.npy", [*stations, data, held])
+        program = f"""
+            import time, numpy as np, gravcore
+            *stations, data, held = np.load({str(tmp_path / "survey.npy")!r})
+            sources, seconds = gravcore.EquivalentSources(), []
+            for _ in range({rounds}):
+                start = time.perf_counter()
+                sources.fit(stations, data, 1 - held)
+                seconds.append(time.perf_counter() - start)
+            errors = sources.residuals_[held > 0]
+            result = dict(
+                seconds=min(seconds), error=np.sqrt(np.mean(errors**2)),
+                median=np.median(np.abs(errors)),
+                outliers=np.flatnonzero(sources.outliers_).tolist(),
+            )
+        """
+        return isolated(program), released(program)
+
+    return run
+
+
+@pytest.mark.parametrize(("count", "target"), [(1500, 3), (30_000, 2)])
+def test_sources_against_the_release(fitted_by_both, table, count, target):
+    """One station in 300 is a blunder. Held out is the true field on a plane."""
+    stations, data = survey(count)
+    data[::300] += 5
+    nodes = [axis[::2, ::2].ravel() for axis in NODES]
+    both = np.hstack([stations, nodes]), np.r_[data, field(nodes)]
+    results = fitted_by_both(*both, np.arange(both[1].size) >= count, rounds=2)
+    against_release(table, f"{count:,} stations", target, *results, "mGal")
+
+
+def test_bushveld(shared, fitted_by_both, table):
+    """Every tenth station is held out."""
+    found = gravcore.anomalies(gravcore.read_table(shared / "surveys/bushveld-gravity.csv"))
+    stations = *pyproj.Proj("EPSG:32735")(found.longitude, found.latitude), found.elevation
+    held = np.arange(len(found)) % 10 == 0
+    results = fitted_by_both(stations, found.bouguer_anomaly, held, rounds=2)
+    against_release(table, "Bushveld", 3, *results, "mGal")
+
+
 @pytest.mark.large
-def test_osborne(shared, isolated, table):
-    """Every tenth flight line gets no weight, which leaves a gap of two line spacings."""
-    found = isolated(f"""
-        import time, numpy as np, pandas as pd, pyproj, gravcore
-        readings = pd.read_csv({str(shared / "magnetics/osborne-magnetic.csv.xz")!r})
-        line, longitude, latitude, height, data = readings.to_numpy().T
-        east, north = pyproj.Proj("EPSG:32754")(longitude, latitude)
-        held = np.isin(line, np.unique(line[line < 10_000])[5::10])
-        start = time.perf_counter()
-        fit = gravcore.EquivalentSources().fit((east, north, height), data, 1.0 * ~held)
-        errors = fit.residuals_[held]
-        result = dict(
-            seconds=time.perf_counter() - start, held=int(held.sum()), spread=data[held].std(),
-            rms=np.sqrt(np.mean(errors**2)), median=np.median(np.abs(errors)),
-        )
-    """)
-    assert found["rms"] < 0.2 * found["spread"]
+def test_osborne(shared, fitted_by_both, table):
+    """Every tenth flight line is held out, which leaves a gap of two line spacings."""
+    readings = pd.read_csv(shared / "magnetics/osborne-magnetic.csv.xz")
+    line, longitude, latitude, height, data = readings.to_numpy().T
+    stations = *pyproj.Proj("EPSG:32754")(longitude, latitude), height
+    held = np.isin(line, np.unique(line[line < 10_000])[5::10])
+    found, before = fitted_by_both(stations, data, held, rounds=1)
+    against_release(table, "Osborne", 4, found, before, "nT")
     table.row(
         "Equivalent sources, the 990,987 Osborne readings",
         "under 4 GB",
         f"{found['peak'] / 1e9:.1f} GB",
         found["peak"] < 4e9,
-        "{seconds:.0f} s, tuning included; on {held:,} held-out readings {rms:.1f} nT RMS "
-        "(median {median:.1f}) of a spread of {spread:.0f} nT".format(**found),
+        f"on {held.sum():,} held-out readings {found['error']:.1f} nT RMS "
+        f"(median {found['median']:.1f}) of a spread of {data[held].std():.0f} nT",
     )

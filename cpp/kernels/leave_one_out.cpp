@@ -26,8 +26,9 @@ void subtract_product(double* tile, const double* left, const double* right, Ran
     for (int v = 0; v < N; ++v) sums[r][v].store(tile + r * width + v * lanes);
 }
 
-// The `panel` of some `columns`, down to the diagonal: 1 / distance from sites to mirror images.
-void fill_with_images(const Points& sites, double mirror, Range columns, double* panel) {
+// The `panel` of some `columns`, down to the diagonal: `scale` / distance to the mirror images.
+void fill_with_images(const Points& sites, double mirror, double scale, Range columns,
+                      double* panel) {
   for (Index j = columns.begin; j < columns.end; j += lanes) {
     const Index left = columns.end - j;
     const Vec east = Vec::load(sites.east + j, left), north = Vec::load(sites.north + j, left);
@@ -35,7 +36,7 @@ void fill_with_images(const Points& sites, double mirror, Range columns, double*
     for (Index i = 0; i < least(j + lanes, columns.end); ++i) {
       const Vec squared = square(east - sites.east[i]) + square(north - sites.north[i]) +
                           square(up + (sites.up[i] - mirror));
-      inverse_root<1>(squared).store(panel + i * width + j - columns.begin, left);
+      (scale * inverse_root<1>(squared)).store(panel + i * width + j - columns.begin, left);
     }
   }
 }
@@ -61,19 +62,19 @@ class Factor {
     for (Index i = 0; i < count; ++i)
       variance +=
           job.covariance ? job.covariance[i * (count + 1)] : 0.5 / (job.sites.up[i] - mirror);
-    const double nugget = damping * variance / static_cast<double>(count);
+    const double scale = static_cast<double>(count) / variance;
     for (Index first = 0; first < size; first += width) {
       double* panel = u(first);
       const Index end = least(first + width, count);
       if (job.covariance) {
         for (Index i = 0; i < end; ++i)
           for (Index j = greatest(i, first); j < end; ++j)
-            panel[i * width + j - first] = job.covariance[i * count + j];
+            panel[i * width + j - first] = scale * job.covariance[i * count + j];
       } else {
-        fill_with_images(job.sites, mirror, {first, end}, panel);
+        fill_with_images(job.sites, mirror, scale, {first, end}, panel);
       }
       for (Index i = first; i < first + width; ++i)
-        panel[i * width + i - first] += i < end ? nugget / job.weights[i] : 1.0;
+        panel[i * width + i - first] += i < end ? damping / job.weights[i] : 1.0;
       substitute<vectors>(panel, {0, first});
       for (Index top = first; top < first + width; top += height) {
         subtract_product<vectors>(panel + top * width, u(top), panel, {0, top});

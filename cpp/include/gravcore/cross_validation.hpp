@@ -32,7 +32,7 @@ struct Neighbours {
 struct LeaveOneOut {
   const Neighbours* each;
   Index count;
-  double damping;  // over a site's weight, and times the mean variance, it adds to the diagonal
+  double damping;  // over a site's weight, it adds to the diagonal, whose mean is first scaled to 1
   double mirror;   // the height of the plane: the covariance is 1 / distance to a site's image
 };
 

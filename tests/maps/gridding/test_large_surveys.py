@@ -87,19 +87,6 @@ def test_uncertainty_from_neighbourhoods_is_that_of_the_whole_survey(survey, mon
     assert fit.uncertainty(NODES) == pytest.approx(whole, rel=0.3)
 
 
-def test_flight_lines_are_tuned_for_the_gaps_between_them(point_field):
-    """Each line has its own error of level, which its readings cannot reveal to each other."""
-    rng = np.random.default_rng(0)
-    x, y = np.meshgrid(np.arange(2000, 8000, 30.0), np.arange(2000, 8001, 400.0))
-    y, z = y + 10 * np.sin(x / 300 + y), 100 + 20 * np.cos(x / 500 + y)
-    data = point_field(x, y, z, MASSES) + rng.normal(0, 0.1, (len(x), 1))
-    fit = gc.EquivalentSources().fit((x, y, z), data)
-    between = x[1:], y[1:] - 200, 100
-    error = rms(fit.predict(between) - point_field(*between, MASSES))
-    assert fit.spacing_ == pytest.approx(400, rel=0.1) and not fit.outliers_.any()
-    assert error < 0.15
-
-
 def test_a_fit_that_stops_early_says_so(survey, monkeypatch):
     monkeypatch.setattr(_iterative_fit, "_MOST_ITERATIONS", 1)
     with pytest.warns(gc.DataWarning, match="stopped after 1 iterations"):

@@ -187,7 +187,7 @@ def test_weights(survey, point_field):
 
 
 @pytest.mark.parametrize(("count", "seed"), [(150, 0), (150, 1), (300, 2), (900, 3)])
-def test_single_adjacent_and_huge_blunders(survey, count, seed):
+def test_single_adjacent_and_huge_blunders(survey, count, seed, isa):
     points, data = survey(count, noise=0.05, seed=seed)
     by_distance = np.argsort(np.hypot(points[0] - 4000, points[1] - 7500))
     wrong = by_distance[[0, 1, 2, 3, 40, 70, 100]]

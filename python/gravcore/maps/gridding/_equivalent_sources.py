@@ -111,6 +111,9 @@ class EquivalentSources:
     points_ : tuple of arrays
         (easting, northing, upward) of the sources in metres. Blunders get no source, and repeats at
         one place share one. Those of a second layer come last.
+    averaged_ : bool
+        Whether readings crowd along lines so closely that they were averaged over short runs, with
+        one source each. `residuals_` and `outliers_` are still those of single readings.
 
     References
     ----------
@@ -164,10 +167,11 @@ class EquivalentSources:
         name = type(self).__name__
         if self._solution is None:
             return f"<{name}, not fitted: depth={self.depth}, damping={self.damping}>"
+        shared = f", averaged along lines to {self.points_[0].size:,} sources"
         return (
             f"<{name} of {self.outliers_.size:,} stations: depth {self.depth_:g} m, damping "
             f"{self.damping_:g}, leave-one-out RMS {self.rms_:.3g}, "
-            f"outliers {self.outliers_.sum()}>"
+            f"outliers {self.outliers_.sum()}{shared * self.averaged_}>"
         )
 
     def fit(
@@ -210,7 +214,7 @@ class EquivalentSources:
         self.iterations_ = sum(one.iterations for one in layers)
         self.outliers_, self.residuals_ = outliers.reshape(shape), residuals.reshape(shape)
         self.rms_ = float(np.sqrt(np.mean(fit.residuals[~fit.outliers] ** 2)))
-        self.spacing_ = fit.spacing.broad
+        self.spacing_, self.averaged_ = fit.spacing.broad, fit.averaged
         points = [one.model.layer.sources(one.sites.positions) for one in layers]
         self.points_ = tuple(np.vstack(points).T)
         self._choose_grid(fit)
@@ -269,7 +273,9 @@ class EquivalentSources:
         outliers = np.abs(residuals) > verdict.tolerances[labels] * (1 + 1e-9)
         kept = stations[~outliers].merged(labels[~outliers])
         scatter = np.average(residuals[~outliers] ** 2, weights=stations.weights[~outliers])
-        solution = self._solve(runs(kept, model, spacing) + zeros, model, np.sqrt(scatter), budget)
+        left = replace(stations, values=residuals * verdict.remains[labels])[~outliers]
+        fitted = runs(kept, left.merged(labels[~outliers]).values, model, spacing)
+        solution = self._solve(fitted + zeros, model, np.sqrt(scatter), budget)
         return Fit(solution, stations, kept + zeros, apart, residuals, outliers, rules)
 
     def _solve(self, sites: Sites, model: Model, scatter: float, budget: Budget) -> SourceSolution:
@@ -510,6 +516,12 @@ class Fit:
     @property
     def kept(self) -> Sites:
         return self.stations[~self.outliers]
+
+    @property
+    def averaged(self) -> bool:
+        return len(self.solution.sites) < len(self.sites) or bool(
+            self.detail and self.detail.averaged
+        )
 
     @cached_property
     def drift(self) -> float:

@@ -68,6 +68,7 @@ class Verdict:
 
     residuals: FloatArray
     tolerances: FloatArray
+    remains: FloatArray  # the share of its residual that is left when the site is fitted too
 
     @property
     def blunders(self) -> BoolArray:
@@ -92,6 +93,7 @@ class Screen:
         """On the cores of `groups`, by default all, and on their `rims` if asked. Others pass."""
         groups = self.groups if groups is None else groups
         residuals, tolerances = np.zeros(len(self.sites)), np.full(len(self.sites), np.inf)
+        remains = np.ones(len(self.sites))
         verdicts = list(in_turn(partial(self._judge, model), groups))
         # A site is judged best in the group whose core it belongs to, so that comes last.
         for whole in [True] * rims + [False]:
@@ -99,7 +101,8 @@ class Screen:
                 part = slice(None if whole else group.core)
                 residuals[group.members[part]] = found.residuals[part]
                 tolerances[group.members[part]] = found.tolerances[part]
-        return Verdict(residuals, tolerances)
+                remains[group.members[part]] = found.remains[part]
+        return Verdict(residuals, tolerances, remains)
 
     def _judge(self, model: Model, group: Neighbourhood) -> Verdict:
         if (key := (model, group)) not in self._judged:
@@ -117,4 +120,4 @@ def _judge(sites: Sites, model: Model, robust: bool) -> Verdict:
     residuals, tolerances = dual / diagonal, np.full(count, np.inf)
     if precision is not None:
         core.jury(precision, dual, part.arrays[0], sites.values, residuals, tolerances)
-    return Verdict(residuals, tolerances)
+    return Verdict(residuals, tolerances, model.damping * diagonal / sites.weights)

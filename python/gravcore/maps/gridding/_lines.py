@@ -3,12 +3,14 @@
 Pieces are the contents of cells, so they need no line numbers and no order of rows.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from gravcore.base._checks import FloatArray, IntArray
-from gravcore.geo._sites import Sites
-from gravcore.maps.gridding._direct_fit import Model
+from gravcore.geo._sites import Sites, distinct
+from gravcore.maps.gridding._direct_fit import LEAST_DAMPING, Model
 from gravcore.maps.gridding._spacing import CROWDED, STRETCH, cells_of
 
 _PROBES = 2000  # sites on which the layout is judged
@@ -17,14 +19,9 @@ _FEWEST_STRETCHES = 60
 # of 5 to 32 the median is 0.55 to 0.8.
 _NARROW, _NEIGHBOURS = 0.35, 32
 _FEWEST_READINGS = 2000  # fewer are fitted in a moment as they are
-_LEAST_SAVING = 1.5  # readings a run, on average
-_LONGEST = 0.4  # of the lines' spacing, and of the distance to the sources
-# A run's mean differs from the field at its centre. That may add this share to the variance of the
-# mean's noise.
-_BIAS = 0.03
-# For sources at a distance d, the variance of the field's second derivative along a line, over that
-# of the field and times d⁴. From each layout's spectrum; that of draped sources is an upper bound.
-_CURVATURE = {"mirror": 9.0, "plane": 2.8, "draped": 0.5, "dipoles": 20.0}
+_LEAST_SAVING = 2  # readings a run, on average
+_LONGEST = 0.3  # of the lines' spacing
+_ALIASED = 0.003  # the power of the waves that runs are too long for, over a reading's noise
 
 
 def stretches(sites: Sites, spacing: float) -> Sites:
@@ -43,39 +40,33 @@ def stretches(sites: Sites, spacing: float) -> Sites:
     return sites
 
 
-def runs(sites: Sites, model: Model, spacing: float) -> Sites:
-    """Means of runs along lines, so short that the sources' field is straight within their noise.
+def runs(sites: Sites, misfits: FloatArray, model: Model, spacing: float) -> Sites:
+    """One site for each run along a line, which is short beside the waves that the sources make.
 
-    Other surveys come back as they are, and so do lines too precise or shallow to gain by it.
+    A plain mean would flatten peaks. So a run keeps its middle reading's place and fitted value,
+    and only the `misfits`, of the readings to sources nearby, are averaged. Other surveys come
+    back as they are, and so do lines with too few readings to gain by it.
     """
     if len(sites) < _FEWEST_READINGS or not (step := _step(sites.positions[:, :2], spacing)):
         return sites
-    layer = model.layer
-    distances = sites.positions[:, 2] - layer.sources(sites.positions)[:, 2]
-    # With s² the variance of a run's positions, its bias is s² / 2 times the second derivative.
-    curvature = _CURVATURE["dipoles" if layer.dipole else layer.layout] / 4 / distances**4
-    allowed = _BIAS * model.damping / curvature  # for s⁴ times the run's weight
-    # A straight run of length L has s² = L² / 12.
-    length = float(np.median(144 * step * allowed / sites.weights)) ** 0.2
-    length = min(length, _LONGEST * min(spacing, float(np.median(distances))))
-    if length < _LEAST_SAVING * step:
+    # From sources at a distance d, the power of a wave two runs long has fallen by exp(-π d / L).
+    distances = sites.positions[:, 2] - model.layer.sources(sites.positions)[:, 2]
+    noise = np.clip(model.damping / sites.weights, LEAST_DAMPING, 1)
+    lengths = np.minimum(np.pi * distances / -np.log(_ALIASED * noise), _LONGEST * spacing)
+    if (usual := float(np.median(lengths))) < _LEAST_SAVING * step:
         return sites
-    labels = cells_of(sites.positions[:, :2], length)
-    # Runs come apart where they are heavy, near the sources, or mix lines at differing heights.
-    while (wide := np.flatnonzero(_excess(sites, labels, allowed)[labels] > 2)).size:
-        length /= 2
-        labels[wide] = labels.max() + 1 + cells_of(sites.positions[wide], length)
-        labels = np.unique(labels, return_inverse=True)[1]
-    return _means(sites, labels) if len(sites) >= _LEAST_SAVING * labels.max() else sites
-
-
-def _excess(sites: Sites, labels: IntArray, allowed: FloatArray) -> FloatArray:
-    """For each run, the variance of its bias over what is allowed."""
-    means = _means(sites, labels)
-    squares = ((sites.positions - means.positions[labels]) ** 2).sum(axis=1)
-    spread = np.bincount(labels, sites.weights * squares) / means.weights
-    spread[np.bincount(labels) == 1] = 0
-    return spread**2 * np.bincount(labels, sites.weights / allowed)
+    halvings = np.maximum(np.round(np.log2(usual / lengths)), 0)[:, None]
+    cubes = np.floor((sites.positions - sites.positions.min(axis=0)) * 2**halvings / usual)
+    labels = distinct(np.hstack([cubes, halvings]))[1]
+    if len(sites) < _LEAST_SAVING * labels.max():
+        return sites
+    means = _means(replace(sites, values=misfits), labels)
+    away = ((sites.positions - means.positions[labels]) ** 2).sum(axis=1)
+    # Of two that are equally near, rounding must not decide.
+    order = np.lexsort((np.round(away / step**2, 3), labels))
+    middles = order[np.flatnonzero(np.diff(labels[order], prepend=-1))]
+    fitted = sites.values[middles] - misfits[middles]
+    return Sites(sites.positions[middles], fitted + means.values, means.weights)
 
 
 def _step(horizontal: FloatArray, spacing: float) -> float:
