@@ -69,6 +69,12 @@ def test_runs_do_not_flatten_a_peak(measured):
     assert fit.averaged_ and fit.predict(points[:, top]) == pytest.approx(data[top], abs=0.002)
 
 
+def test_without_damping_each_reading_is_fitted(measured):
+    points, data = measured(flown(step=30))
+    fit = gc.EquivalentSources(depth=100, damping=0, robust=False).fit(points, data)
+    assert not fit.averaged_ and np.allclose(fit.predict(points), data, atol=1e-6)
+
+
 def test_any_order_gives_the_same_map_and_each_blunder_is_named(measured):
     points, data = measured(with_ties())
     wrong = [77, 3000, 3001, 3002, 7500]

@@ -47,7 +47,9 @@ def runs(sites: Sites, misfits: FloatArray, model: Model, spacing: float) -> Sit
     and only the `misfits`, of the readings to sources nearby, are averaged. Other surveys come
     back as they are, and so do lines with too few readings to gain by it.
     """
-    if len(sites) < _FEWEST_READINGS or not (step := _step(sites.positions[:, :2], spacing)):
+    if len(sites) < _FEWEST_READINGS or not model.damping:  # no damping asks for an exact fit
+        return sites
+    if not (step := _step(sites.positions[:, :2], spacing)):
         return sites
     # From sources at a distance d, the power of a wave two runs long has fallen by exp(-π d / L).
     distances = sites.positions[:, 2] - model.layer.sources(sites.positions)[:, 2]
