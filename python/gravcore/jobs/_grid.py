@@ -80,6 +80,11 @@ def fit_sources(data: StationData, job: Gridding, kind: Any = EquivalentSources)
     for name, value in ("depth", sources.depth_), ("damping", sources.damping_):
         if name not in job.settings:
             job.choose(name, value, _TUNED[fit.rules[name]].format(who=who, **_EXTREMES[name]))
+    if sources.averaged_:
+        job.note(
+            "Readings crowd along lines, and were averaged over short runs: the map has "
+            f"{count(len(sources.points_[0]), 'source')}. Each reading was judged on its own."
+        )
     if detail := record_of(sources).detail:
         depths = listing([length(one.model.layer.depth) for one in detail.solution.layers])
         job.note(
