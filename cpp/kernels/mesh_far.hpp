@@ -6,8 +6,8 @@
 
 namespace gravcore::GRAVCORE_ISA {
 
-// From this many widths on, the series errs by under 4e-7.
-constexpr double far_widths = 6;
+// From this many widths on, the series errs by under 5e-7.
+constexpr double far_widths = 7;
 
 // Blocks along one axis as the series needs them. `variance` is a width's square over 12.
 struct Spread {

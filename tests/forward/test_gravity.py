@@ -137,6 +137,18 @@ def test_mesh_matrix_is_that_of_its_prisms(isa, field, shape):
     assert_close(gravcore.prism_matrix(stations, mesh, field, dtype="float32"), expected, 1e-7)
 
 
+@pytest.mark.cpu
+@pytest.mark.parametrize("sides", [(50, 50, 50), (50, 5, 5), (7, 50, 2), (3, 3, 50)])
+def test_the_far_blocks_of_a_wide_mesh_keep_six_digits(isa, sides):
+    rng = np.random.default_rng(2)
+    counts = [min(1500 // side, 301) for side in sides[:2]] + [3]
+    edges = [np.cumsum(s * rng.uniform(0.8, 1, n + 1)) for s, n in zip(sides, counts, strict=True)]
+    mesh = gravcore.BlockMesh(edges[0] + 7e5, edges[1] + 9e6, edges[2] - edges[2][-1])
+    stations = rng.uniform([[7e5], [9e6 - 200], [1]], [[7e5 + 900], [9e6 + 900], [400]], (3, 5))
+    expected = gravcore.prism_matrix(stations, mesh.prisms)
+    assert_allclose(gravcore.prism_matrix(stations, mesh, dtype="float32"), expected, rtol=1e-6)
+
+
 @pytest.mark.parametrize(("stations", "prisms"), [(1, 30_000), (30_000, 1), (700, 900)])
 def test_thread_count_changes_nothing(set_threads, stations, prisms):
     arguments = scene(stations, prisms)

@@ -59,6 +59,30 @@ def test_layouts(stations):
     assert_is_matrix(sensitivity(stations, hilly_mesh(), operator="fft"), stations, hilly_mesh())
 
 
+@pytest.mark.parametrize("rtol", [1e-2, 1e-4, 2e-5, 1e-7, 1e-10])
+@pytest.mark.parametrize("field", ["potential", "g_z", "g_en", "total_field"])
+def test_a_large_mesh_keeps_its_tolerance_in_every_layer(field, rtol):
+    rng, edges = np.random.default_rng(4), 100.0 * np.arange(35)
+    upward = -np.cumsum([0, *40 * 1.07 ** np.arange(24)])[::-1]
+    mesh = BlockMesh(edges, edges, upward, topography=rng.uniform(-100, 0, (34, 34)))
+    nodes = rng.choice(40 * 40, 150, replace=False)
+    stations = (*(100.0 * np.array(np.divmod(nodes, 40)) - 270), 5.0)
+    options = {"inducing_field": (5e4, 50, 20)} if field == "total_field" else {}
+    fast = sensitivity(stations, mesh, field, operator="fft", rtol=rtol, **options)
+    exact = sensitivity(stations, mesh, field, operator="dense", rtol=1e-12, **options)
+
+    def error(found, expected):
+        return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+    for layer in np.eye(24)[:, :, None, None]:
+        for model in layer * rng.normal(size=mesh.shape), layer * np.ones(mesh.shape):
+            assert error(fast @ model.ravel(), exact @ model.ravel()) < max(rtol, 1e-8)
+    data, rock = rng.normal(size=150), mesh.active.ravel()
+    assert error(fast.T @ data, exact.T @ data) < max(rtol, 1e-8)
+    ratios = fast.column_squares(data)[rock] / exact.column_squares(data)[rock]
+    assert np.quantile(abs(ratios - 1), 0.95) < (0.1 if rtol > 1e-3 else 0.01)
+
+
 def test_strips_on_threads(monkeypatch, set_threads):
     monkeypatch.setattr(_fft, "STRIP", 64)
     set_threads(3)

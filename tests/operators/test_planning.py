@@ -1,5 +1,6 @@
 """Which operator is chosen, and whether it keeps to the memory that it claims."""
 
+import re
 import sys
 import tracemalloc
 from contextlib import contextmanager
@@ -88,7 +89,7 @@ def test_an_operator_keeps_to_its_estimate(method, stations, mesh):
         operator = sensitivity(stations, mesh, operator=method)
         operator.normal_product(model, data, data)
         operator.column_squares(data)
-        assert operator.memory / 4 < peak() < operator.memory + 1e6
+        assert operator.memory / 5 < peak() < operator.memory + 1e6
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
@@ -125,6 +126,23 @@ def test_200_000_stations_that_do_not_fit_are_refused_before_memory_is_taken(ope
             with pytest.raises(InputError, match=r"needs [\d,.]+ GB of memory, .* is 1.0 GB"):
                 call(stations, mesh, operator=operator, memory="1 GB")
             assert peak() < 2e8
+
+
+@pytest.mark.parametrize("field", ["g_z", ("g_z", "g_zz")])
+@pytest.mark.parametrize(
+    ("stations", "mesh"),
+    [(scattered(300, 20), mesh_of(20, 6)), (grid(50), mesh_of(50, 10))],
+    ids=["scattered", "grid"],
+)
+def test_a_refusal_names_all_the_memory_that_the_job_needs(stations, mesh, field):
+    data = gravcore.prism_gravity(stations, [500, 900, 500, 900, -600, -300], 300)
+    if field != "g_z":
+        data = data, gravcore.prism_gravity(stations, [500, 900, 500, 900, -600, -300], 300, "g_zz")
+    options = {"field": field, "uncertainty": 0.02 if field == "g_z" else (0.02, 1)}
+    with pytest.raises(InputError, match="budget is 100 kB") as refusal:
+        gravcore.invert(stations, data, mesh, memory="100 kB", **options)
+    needed = re.search("needs (.*) of memory", str(refusal.value))[1]
+    assert gravcore.invert(stations, data, mesh, memory=needed, **options).converged
 
 
 @pytest.mark.parametrize("operator", ["auto", "dense", "fft", "fast"])

@@ -16,6 +16,7 @@ from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._normal_equations import compress
 from gravcore.solvers._solver import Resources, Solver
 from gravcore.solvers._svd import truncate
+from gravcore.solvers._target_search import reach_target
 from gravcore.solvers.preconditioners._schedule import ScheduledPreconditioner
 
 SHAPE, LENGTHS = (4, 5, 6), (0.5, 1.0, 2.0)
@@ -43,11 +44,11 @@ def stacked(misfit, weighted, roughness, trade_off):
 
 
 @pytest.mark.parametrize("rows", [1, 40, 2100])
-@pytest.mark.parametrize("warm", [False, True], ids=["lanczos", "dual"])
+@pytest.mark.parametrize("warm", [False, True], ids=["cold", "warm"])
 def test_solution_is_the_regularised_least_squares_one(rows, warm, roughness_matrix):
     misfit, prior, weighted = problem(rows)
     roughness = roughness_matrix(SHAPE, LENGTHS)
-    solver = Solver(misfit, prior, Resources(), np.zeros(rows) if warm else None)
+    solver = Solver(misfit, prior, Resources(), np.ones(rows) if warm else None)
     for trade_off in 1e-2, 1e-5:
         fit = solver.solve(trade_off, 1e-5)
         u = np.linalg.lstsq(*stacked(misfit, weighted, roughness, trade_off))[0]
@@ -71,13 +72,26 @@ def test_bounded_solution_is_the_constrained_minimum(lengths, roughness_matrix, 
     assert abs(np.clip(free, lower, upper) - change).max() > 10
 
 
+@pytest.mark.parametrize("room", [0, np.inf], ids=["restarted", "whole"])
+@pytest.mark.parametrize("limits", [None, (np.array(-350.0), np.array(400.0))])
+def test_the_trade_off_found_on_the_way_is_that_of_the_target(room, limits, roughness_matrix):
+    misfit, prior, weighted = problem(300)
+    solver = Solver(misfit, replace(prior, limits=limits), Resources(room))
+    fit = reach_target(solver, 3.0, slack=1e-3, tolerance=1e-3)
+    system = stacked(misfit, weighted, roughness_matrix(SHAPE, LENGTHS), fit.trade_off)
+    box = [limit / prior.scale for limit in limits or (-np.inf, np.inf)]
+    u = lsq_linear(*system, box, method="bvls").x
+    assert np.mean((misfit.weighted - weighted @ u) ** 2) == pytest.approx(3.0, rel=3e-3)
+    np.testing.assert_allclose(solver.change(fit), prior.scale * u, atol=3e-3 * abs(u).max())
+
+
 def test_one_pass_a_step_reaches_the_constrained_minimum(roughness_matrix):
     misfit, prior, weighted = problem(40)
     prior = replace(prior, limits=(np.array(-20.0), np.array(90.0)))
     system = stacked(misfit, weighted, roughness_matrix(SHAPE, LENGTHS), 1e-4)
     u = lsq_linear(*system, (-20 / prior.scale, 90 / prior.scale), method="bvls").x
     steps = []
-    plain = ScheduledPreconditioner(misfit, None)
+    plain = ScheduledPreconditioner(misfit, [])
     solver = DualSolver(misfit, prior, np.zeros(40), 7, plain, lambda: steps.append(1), True)
     assert solver.solve(1e-2, 0.1).converged and solver.solve(1e-4, 1e-5).converged
     assert len(steps) > 20  # the ring of 7 has gone round
@@ -95,7 +109,9 @@ def test_degrees_of_freedom(rows, error, roughness_matrix):
     misfit, prior, weighted = problem(rows)
     covariance = weighted @ np.linalg.solve(roughness_matrix(SHAPE, LENGTHS), weighted.T)
     trace = np.trace(np.linalg.solve(covariance + 1e-5 * np.eye(rows), covariance))
-    assert EffectiveDof(misfit, prior, Resources()).at(1e-5) == pytest.approx(trace, rel=error)
+    assert EffectiveDof(Solver(misfit, prior, Resources())).at(1e-5) == pytest.approx(
+        trace, rel=error
+    )
 
 
 def test_truncation_keeps_the_leading_singular_values_and_no_more():

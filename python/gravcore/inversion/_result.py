@@ -61,6 +61,7 @@ class Inversion:
         The weight of roughness against misfit that gave the model.
     curve : pandas.DataFrame
         The `trade_off`, `chi2` and `roughness` of each smooth model tried, by falling trade-off.
+        Rows but the chosen one are solved roughly: their trade-off may be off by half.
     singular_values : array or None
         Those that ``method="svd"`` kept; otherwise None.
     iterations : int

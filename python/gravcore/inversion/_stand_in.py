@@ -221,7 +221,7 @@ class Scattered:
         factor = layout.inverse(lambda turn: covariance(layout.members(turn)), nugget)
         return lambda vector: like(factor(to_host(vector) / gains) / gains, vector)
 
-    def _floor(self, trade_off: float) -> FloatArray:
+    def _floor(self, trade_off: float) -> Array:
         """A tenth of the sources' power that the data can just tell from their noise."""
         survey, mesh = self._survey, self._survey.mesh
         north, east = np.divmod(
@@ -235,7 +235,7 @@ class Scattered:
         )
         return 0.1 * trade_off / seen + _LEAST_NUGGET * self._power.max()
 
-    def _covariance(self, sites: FloatArray, weights: FloatArray, members: Array) -> FloatArray:
+    def _covariance(self, sites: Array, weights: FloatArray, members: Array) -> FloatArray:
         if len(self._pairings) == 1:
             chosen = sites.take(members, axis=1)
             return self._pairings[0, 0].covariance(chosen, chosen, weights)

@@ -49,7 +49,7 @@ class Skeleton(NamedTuple):
 
 
 def find_skeleton(levels: FloatArray, height: float, width: float, rtol: float) -> Skeleton:
-    """For layers between `levels`, in blocks of this `width`, under stations at `height` or over."""
+    """For layers between `levels`, of blocks of this `width`, and no station under `height`."""
     far, near, layers = height - levels[:-1], height - levels[1:], levels.size - 1
     deep = np.flatnonzero(near > np.maximum(far - near, width) / 4)
     if deep.size < 4 or rtol < _FINEST:
@@ -63,7 +63,7 @@ def find_skeleton(levels: FloatArray, height: float, width: float, rtol: float) 
 
 
 def _mix(near: FloatArray, far: FloatArray, rtol: float) -> FloatArray:
-    """Keeps the first and the last layer, then the one served worst, until all are within `rtol`."""
+    """Keeps the two outer layers, then the one served worst, until all are within `rtol`."""
     waves = np.geomspace(0.01 / far.max(), 20 / near.min(), _WAVES)[:, None]
     curves = np.exp(-waves * near) * -np.expm1(-waves * (far - near)) / waves
     # Gradients stress the short waves, and stations beside the mesh the slope at long ones.

@@ -21,8 +21,9 @@ _FINE, _COARSE = 1e-4, 0.03
 _HASTY_STEPS = 80
 # A step is taken once the slope along it has fallen to this share.
 _FLAT = 0.5
-# An iterate with a larger error tells too little to move the trade-off, which moves by this at most.
-_ROUGHEST, _LONGEST = 0.3, math.log(4)
+# An iterate with a larger error tells too little to move the trade-off.
+_ROUGHEST = 0.3
+_LONGEST = math.log(4)  # move of the trade-off
 
 
 class DualSolver:
@@ -42,18 +43,15 @@ class DualSolver:
         self._preconditioner = preconditioner
         self._history = History(dual, memory)
         self.dual, self._hasty = dual, False
-        self._gains = (
-            math.inf,
-            math.inf,
-        )  # of the last two steps: about the squares of their sizes in u
+        self._gains = math.inf, math.inf  # about the squares of the last two steps in u
         self._pull = prior.scale * misfit.back(dual)
         self.u = respond(prior, self._pull)
         self._images = Images(misfit, dual, memory) if keep_images else None
         self._fitted = (self._images or misfit).forward(prior.scale * self.u)
 
-    def solve(self, trade_off: float, tolerance: float) -> Fit:
-        self._hasty = False
-        for _ in range(_MOST_STEPS):
+    def solve(self, trade_off: float, tolerance: float, hasty: bool = False) -> Fit:
+        self._hasty = hasty
+        for _ in range(_HASTY_STEPS if hasty else _MOST_STEPS):
             gradient, error = self._gradient(trade_off)
             if error <= tolerance or not self._descend(gradient, trade_off):
                 break
@@ -66,7 +64,7 @@ class DualSolver:
         for count in range(_MOST_STEPS):
             self._hasty = count < _HASTY_STEPS
             # Limits that hold the misfit far over its target make the problem hard: cool to it.
-            if count and self._misfit.chi2(trade_off * self.dual) > 4 * target:
+            if count > 12 and self._misfit.chi2(trade_off * self.dual) > 4 * target:
                 break
             gradient, error = self._gradient(trade_off)
             chi2 = self._misfit.chi2(self._misfit.weighted - self._fitted)
@@ -79,7 +77,7 @@ class DualSolver:
                 return self._fit(trade_off, True)._replace(chi2=chi2)
             gap = math.log(max(chi2 if error <= tolerance else expected, 1e-300) / target)
             if error <= tolerance or (abs(gap) > max(slack, 3 * error**2) and error < _ROUGHEST):
-                watch(self._fit(trade_off, True))
+                watch(self._fit(trade_off, True)._replace(chi2=expected))
                 settled.append((math.log(trade_off), gap))
                 if (step := _secant(settled)) is None:
                     break
@@ -141,16 +139,11 @@ class DualSolver:
         at_start = float(push @ self.u)
         low, high = (0.0, first), None
         length = 1.0 if self._history else -first / (curvature + float(push @ push))
-        u, tried = self.u, 0.0
+        u, tried, accuracy = self.u, 0.0, _COARSE if self._hasty else _FINE
         for attempt in range(12):
             # The last try may have been far off, and then the start is the better guess.
             guess = u if abs(length - tried) < length else self.u
-            u, tried = (
-                self._prior.confine(
-                    self._pull + length * push, guess, _COARSE if self._hasty else _FINE
-                ),
-                length,
-            )
+            u, tried = self._prior.confine(self._pull + length * push, guess, accuracy), length
             slope = first + length * curvature + max(float(push @ u) - at_start, 0.0)
             if abs(slope) <= -_FLAT * first:
                 break
@@ -183,11 +176,7 @@ def _secant(points: list[tuple[float, float]]) -> float | None:
 
 def respond(prior: Prior, pull: Array) -> Array:
     """The u that answers `pull` = Bᵀα."""
-    return (
-        prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9)
-        if pull.any()
-        else prior.confine(pull, 0 * pull, 1)
-    )
+    return prior.confine(pull, namespace(pull).zeros_like(pull), 1e-9 if pull.any() else 1)
 
 
 class History:

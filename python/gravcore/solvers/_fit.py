@@ -18,6 +18,7 @@ class Fit(NamedTuple):
     dual: Array
     converged: bool  # whether the solver reached its tolerance
     passing: bool = False  # an iterate on the way, and so no point of the trade-off curve
+    smoother: tuple["Fit", ...] = ()  # further points of that curve, which were found beside it
 
 
 Watcher = Callable[[Fit], None]

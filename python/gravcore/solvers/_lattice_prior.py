@@ -108,13 +108,14 @@ class Prior:
 
     def freedom(self, u: Array) -> Array:
         """`scale`, with zero where u rests on a limit."""
-        if self.limits is None:
+        if self.limits is None or not u.any():  # a start on a limit says nothing of the end
             return self.scale
         return self.scale * ((u > self._box[0]) & (u < self._box[1]))
 
     def variance(self) -> Array:
         """The diagonal of the covariance of a change, limits aside."""
-        xp, variance = namespace(self.scale), 1 / sum(self._eigenvalues(float))
+        xp, (upward, sideways) = namespace(self.scale), self._eigenvalues(float)
+        variance = 1 / (upward + sideways)
         for count in self.shape:
             waves = np.cos(np.pi / count * np.outer(np.arange(count), np.arange(count) + 0.5)) ** 2
             waves /= waves.sum(axis=1, keepdims=True)

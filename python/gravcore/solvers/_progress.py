@@ -81,7 +81,7 @@ class Reporter:
 
     def watch(self, fit: Fit, fraction: float | None = None) -> None:
         if not fit.passing:
-            self.curve.append((fit.trade_off, fit.chi2, fit.roughness))
+            self.curve += [(f.trade_off, f.chi2, f.roughness) for f in (*fit.smoother, fit)]
         self._chi2 = fit.chi2
         if math.isnan(self._first):
             self._first = fit.chi2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 from gravcore.compute._device import Array, namespace
 from gravcore.operators._stack import stored_parts
@@ -77,23 +78,25 @@ class Solver:
         return self._finished(self._engine.solve(trade_off, tolerance))
 
     def aim(self, goal: Aim, trade_off: float) -> Fit | None:
-        """The fit at the target, from a guess of the `trade_off`. None if it is not found at once."""
+        """The fit at the target, from a guessed `trade_off`. None if it is not found at once."""
         if self.misfit.whole is not None:
             return None
+        smoother: tuple[Fit, ...] = ()
         if isinstance(self._engine, Subspace):
-            fit = self._engine.aim(goal, trade_off)
-            if fit is None:
+            if (fit := self._engine.aim(goal, trade_off)) is None:
                 return None
+            smoother = () if goal.drift else self._engine.smoother_fits(fit)
             if self._within_limits(fit):
-                for smoother in [] if self._is_warm else self._engine.smoother_fits(fit):
-                    goal.watch(smoother)
-                return self._finished(fit)
-            trade_off = fit.trade_off
+                return self._finished(fit._replace(smoother=smoother))
+            smoother, trade_off = tuple(takewhile(self._within_limits, smoother)), fit.trade_off
             self._bind(fit.dual)
+        elif not self._is_warm:  # a smoother model is quick, and shows which limits will bind
+            if (fit := self._engine.solve(10 * trade_off, 0.3, hasty=True)).converged:
+                goal.watch(fit)
         if (fit := self._engine.aim(goal, trade_off)) is None:
             self._begin()
             return None
-        return self._finished(fit)
+        return self._finished(fit._replace(smoother=smoother))
 
     def probe(self, weighted: Array) -> Subspace:
         """A solver for other weighted data, with the same preconditioner and no limits."""

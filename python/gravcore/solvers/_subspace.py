@@ -83,7 +83,7 @@ class Subspace:
             is_solved = now.is_within(tolerance) or self._size >= self._rank
             if not is_solved and drift and self._size > 3:
                 gains = (np.triu(self._solved(trade_off)[0])[-2:] @ now.weights) ** 2
-                is_solved = gains.sum() <= drift**2 * self._roughness(now.weights)
+                is_solved = float(gains.sum()) <= drift**2 * self._roughness(now.weights)
             fit = self._fit(now, is_solved)
             if is_solved and abs(fit.chi2 / target - 1) <= slack:
                 return fit if self._slope(trade_off)[1] > 0.02 else None
@@ -97,7 +97,7 @@ class Subspace:
                 break
         return None
 
-    def smoother_fits(self, fit: Fit) -> list[Fit]:
+    def smoother_fits(self, fit: Fit) -> tuple[Fit, ...]:
         """The best models in the span for some larger trade-offs. They cost no product."""
         size, xp, fits = self._size, namespace(fit.dual), []
         images, matrix = self._images[:size], self._matrix[:size, :size]
@@ -113,7 +113,7 @@ class Subspace:
             weights = xp.asarray(turn @ amounts)
             chi2 = self._misfit.chi2(self._misfit.weighted - weights @ images)
             fits.append(Fit(trade_off, chi2, amounts @ amounts, weights @ self._basis[:size], True))
-        return fits
+        return tuple(fits)
 
     def quadratic(self, trade_off: float, accuracy: float) -> float:
         """bᵀK (K + β)⁻¹ b, to about `accuracy` of it."""
@@ -124,11 +124,8 @@ class Subspace:
             # What the span leaves out, as far as the preconditioner can tell.
             rest = now.missing if direction is None else trade_off * float(direction @ now.gradient)
             most = total - trade_off * float(now.weights @ self._right[: self._size])
-            if (
-                rest <= accuracy * most
-                or self._size >= self._rank
-                or not self._grow(now, direction)
-            ):
+            is_known = rest <= accuracy * most or self._size >= self._rank
+            if is_known or not self._grow(now, direction):
                 break
         return most if direction is None else most - rest
 
