@@ -33,6 +33,29 @@ def test_terrain(exponent, ours, timed, table):
     table.speedup(f"{name}, smooth", peer, 500, seconds, theirs)
 
 
+@pytest.mark.parametrize("clearance", [500, 20])
+def test_level_grid(clearance, isolated, released, table):
+    program = f"""
+        import time, numpy as np, gravcore
+        from landscapes import mountains
+        dem = mountains(1000)
+        up = float(dem.max()) + {clearance}
+        east, north = np.meshgrid(dem.easting, dem.northing)
+        some = np.random.default_rng(0).integers(0, dem.size, 300)
+        exact = gravcore.topographic_effect((east.flat[some], north.flat[some], up), dem, atol=1e-4)
+        start = time.perf_counter()
+        got = gravcore.topographic_effect((east, north, up), dem)
+        seconds = time.perf_counter() - start
+        result = dict(seconds=seconds, error=np.abs(got.flat[some] - exact).max())
+    """
+    ours = min((isolated(program) for _ in range(3)), key=lambda run: run["seconds"])
+    theirs = released(program)
+    assert ours["error"] < 0.01
+    name = f"Terrain at all nodes of a level 1000² grid, {clearance} m over the summit"
+    name += f", off by {ours['error']:.0e} mGal, in {ours['peak'] / 1e9:.1f} GB"
+    table.speedup(name, "the release", 40, ours["seconds"], theirs["seconds"])
+
+
 @pytest.mark.parametrize("surface", ["steps", "smooth"])
 def test_ten_times_the_cells(surface, timed, table):
     seconds = []

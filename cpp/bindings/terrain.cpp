@@ -1,6 +1,7 @@
 #include "gravcore/terrain.hpp"
 
 #include "bindings/arrays.hpp"
+#include "gravcore/terrain_grid.hpp"
 #include "gravcore/tesseroids.hpp"
 
 namespace gravcore::python::terrain {
@@ -44,6 +45,42 @@ void surface_heights(const py::array& heights, bool smooth, const Doubles& colum
                           out.output(count)});
 }
 
+// `out` is [top][a][row][column], so its shape gives the degree too.
+Planes as_planes(py::array& out, Index tops, Index rows, Index columns) {
+  const bool single = py::array_t<float, py::array::c_style>::check_(out);
+  if (!single && !py::array_t<double, py::array::c_style>::check_(out))
+    throw py::type_error("expected a contiguous float32 or float64 array");
+  if (out.ndim() != 4 || out.shape(0) != tops || tops > most_terrain_tops || out.shape(1) < 1 ||
+      out.shape(1) > highest_terrain_degree + 1 || out.shape(2) != rows || out.shape(3) != columns)
+    throw py::value_error("the output has the wrong shape");
+  return {out.mutable_data(), single};
+}
+
+void top_ranges(const py::array& heights, bool smooth, Doubles lowest, Doubles highest) {
+  run_released(TopRangeJob{as_surface(heights, smooth), lowest.output(heights.size()),
+                           highest.output(heights.size())});
+}
+
+void top_moments(const py::array& heights, bool smooth, const py::array& density, double ceiling,
+                 double level, double softening, const Doubles& tops, double tolerance,
+                 py::array out) {
+  const Surface surface = as_surface(heights, smooth);
+  const Planes planes = as_planes(out, tops.size(), surface.rows, surface.columns);
+  run_released(TopMomentJob{surface, as_raster(density, surface.rows, surface.columns), ceiling,
+                            level, softening, tops.data(), int(tops.size()), int(out.shape(1) - 1),
+                            tolerance, planes});
+}
+
+void column_table(const Doubles& site, std::pair<double, double> angles, double curvature,
+                  const Doubles& tops, double precision, double smallest, double blur,
+                  py::array out) {
+  const Index rows = out.shape(2), columns = out.shape(3);
+  run_released(ColumnTableJob{
+      *reinterpret_cast<const Site*>(site.data(sizeof(Site) / sizeof(double))), rows, columns,
+      angles.first, angles.second, curvature, tops.data(), int(tops.size()), int(out.shape(1) - 1),
+      precision, smallest, blur, as_planes(out, tops.size(), rows, columns)});
+}
+
 void tesseroid_sum(const Triple& stations, const Doubles& bounds, const Doubles& density,
                    Field field, double tolerance, double scale, Doubles out) {
   const Points points = as_points(stations);
@@ -55,6 +92,9 @@ void tesseroid_sum(const Triple& stations, const Doubles& bounds, const Doubles&
 const Bindings bindings([](py::module_& module) {
   module.def("terrain_sum", &terrain_sum);
   module.def("surface_heights", &surface_heights);
+  module.def("top_ranges", &top_ranges);
+  module.def("top_moments", &top_moments);
+  module.def("column_table", &column_table);
   module.def("tesseroid_sum", &tesseroid_sum);
 });
 

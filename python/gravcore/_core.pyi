@@ -214,6 +214,30 @@ def terrain_sum(
     bound: _Doubles,
     /,
 ) -> None: ...
+def top_ranges(heights: _Matrix, smooth: bool, lowest: _Doubles, highest: _Doubles, /) -> None: ...
+def top_moments(
+    heights: _Matrix,
+    smooth: bool,
+    density: _Matrix,
+    ceiling: float,
+    level: float,
+    softening: float,
+    tops: _Doubles,
+    tolerance: float,
+    out: _Matrix,
+    /,
+) -> None: ...
+def column_table(
+    site: _Doubles,
+    angles: tuple[float, float],
+    curvature: float,
+    tops: _Doubles,
+    precision: float,
+    smallest: float,
+    blur: float,
+    out: _Matrix,
+    /,
+) -> None: ...
 def surface_heights(
     heights: _Matrix, smooth: bool, column: _Doubles, row: _Doubles, out: _Doubles, /
 ) -> None: ...

@@ -43,7 +43,8 @@ def bouguer_grid(
     """The complete Bouguer anomaly from a grid of gravity and one of topography.
 
     Rock and sea are removed to 166.735 km. Let the DEM reach that far past the gravity grid: beyond
-    its edge the ground is taken as level with that under the node.
+    its edge the ground is taken as level with that under the node. Nodes on one level above the
+    terrain and in step with the DEM's cells are summed by FFT, far sooner than others.
 
     Parameters
     ----------
@@ -148,7 +149,7 @@ def bouguer_points(
     layers = station_layers(
         _on_the_ground(survey) if environment == _NODES else survey.completed(environment)
     )
-    added = survey.columns(layers, density)
+    added = survey.columns(layers, density, proven=False)
     anomaly = free_air - layers.slab(density) + added["terrain_correction"]
     anomaly += added.get("isostatic_correction", 0) - (
         layers.curvature(density) if curvature else 0

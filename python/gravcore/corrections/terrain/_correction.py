@@ -223,12 +223,13 @@ class SurveyTerrain:
             depth=depth,
         )
 
-    def columns(self, layers: Layers, density: float) -> Columns:
+    def columns(self, layers: Layers, density: float, *, proven: bool = True) -> Columns:
+        """Without a `proven` bound there is no `terrain_error`, and level grids go by FFT."""
         count = len(self.table)
         added = {"terrain_correction": np.zeros(count), "terrain_density": np.full(count, density)}
         if self.scene is not None:
             here = Layers(**{name: values[self.placed] for name, values in vars(layers).items()})
-            found = ReliefSum(self.scene, self.options, here, self.water).columns(density)
+            found = ReliefSum(self.scene, self.options, here, self.water).columns(density, proven)
             added |= {name: self.spread(values) for name, values in found.items()}
         if self.hammer is not None:
             added["hammer_correction"] = density * self.hammer

@@ -13,7 +13,8 @@ from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
 from gravcore.corrections.terrain._dem import Dems
 from gravcore.corrections.terrain._landscape import Landscape, sea_cells
-from gravcore.corrections.terrain._quadtree_sum import ReliefTerm, sum_layers
+from gravcore.corrections.terrain._layer_sum import sum_layers
+from gravcore.corrections.terrain._quadtree_sum import ReliefTerm
 from gravcore.corrections.terrain._topography import checked_tolerance, checked_water, landscape_at
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ def isostatic_effect(
         points, dem, crs, radius, 0.0, surface=surface, curvature=curvature, voids=voids
     )
     layers = roots(scene, points[2], loads, crust, land)
-    return sum_layers([layers], scene.count, atol, client)[0][0].reshape(shape)
+    return sum_layers([layers], scene.count, atol, client, proven=False)[0][0].reshape(shape)
 
 
 def checked_crust(thickness: float, contrast: float) -> tuple[float, float]:

@@ -170,7 +170,8 @@ class Landscape:
         used = used if chosen is None else used & chosen[zone.stations]
         stations = zone.stations[used]
         base, factor = (np.broadcast_to(each, self.count)[stations] for each in (base, factor))
-        sites = zone.sites.only(used)._replace(height=height[stations], base=base)
+        sites = zone.sites if used.all() else zone.sites.only(used)
+        sites = sites._replace(height=height[stations], base=base)
         return ReliefTerm(replace(zone.relief, **changes), sites, stations, factor)
 
     def _lakes(

@@ -8,14 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gravcore.base._checks import FloatArray, IntArray
-from gravcore.base._constants import SI_TO_MGAL, G
-from gravcore.base._errors import warn
 from gravcore.base._runtime import core
 from gravcore.compute._cluster import over_stations
 
 Cells = NDArray[np.floating[Any]]
-
-_MGAL = G * SI_TO_MGAL
 
 
 class TerrainSites(NamedTuple):
@@ -68,32 +64,15 @@ def surface_heights(
     return out
 
 
-def sum_layers(
-    groups: Sequence[Sequence[ReliefTerm]], count: int, atol: float, client: Any = None
-) -> tuple[list[FloatArray], FloatArray]:
-    """Each group's sum in mGal at `count` stations, and a bound of all their errors together."""
-    sums, bound = [np.zeros(count) for _ in groups], np.zeros(count)
-    terms = np.zeros(count)
-    for group in groups:
-        for layer in group:
-            terms[layer.stations] += 1
-    for total, group in zip(sums, groups, strict=True):
-        for relief, sites, stations, factor in group:
-            if not stations.size or not np.any(factor):
-                continue
-            tolerance = atol / (terms[stations].max() * np.abs(factor).max() * _MGAL)
-            # Neighbours in turn find the same nodes in the cache.
-            order = np.lexsort((sites.column, sites.row // 128))
-            found = np.empty((stations.size, 2))
-            found[order] = over_stations(client, _sum, sites.only(order), relief, tolerance)
-            total[stations] += _MGAL * factor * found[:, 0]
-            bound[stations] += _MGAL * np.abs(factor) * found[:, 1]
-    if (missed := bound > atol * (1 + 1e-6)).any():
-        warn(
-            f"An error under atol = {atol:g} mGal cannot be proved at {missed.sum()} of the "
-            f"stations; it is under {bound.max():.2g} mGal there."
-        )
-    return sums, bound
+def tree_sum(
+    relief: Relief, sites: TerrainSites, tolerance: float, client: Any
+) -> tuple[FloatArray, FloatArray]:
+    """The `TerrainJob`'s sum at each site, and the bound of its error."""
+    # Neighbours in turn find the same nodes in the cache.
+    order = np.lexsort((sites.column, sites.row // 128))
+    found = np.empty((order.size, 2))
+    found[order] = over_stations(client, _sum, sites.only(order), relief, tolerance)
+    return found[:, 0], found[:, 1]
 
 
 def _sum(sites: Sequence[FloatArray], relief: Relief, tolerance: float) -> FloatArray:

@@ -1,5 +1,7 @@
 """The difference between each station's Bouguer plate and the terrain round it."""
 
+from functools import partial
+
 import numpy as np
 
 from gravcore.base._checks import BoolArray, FloatArray
@@ -8,8 +10,8 @@ from gravcore.base._errors import InputError, warn
 from gravcore.corrections._slab import Layers
 from gravcore.corrections.terrain._isostasy import roots
 from gravcore.corrections.terrain._landscape import Landscape, feet_suspected, length_text
+from gravcore.corrections.terrain._layer_sum import sum_layers
 from gravcore.corrections.terrain._options import TerrainOptions
-from gravcore.corrections.terrain._quadtree_sum import sum_layers
 from gravcore.corrections.terrain._topography import BURIED, checked_tolerance
 
 _OFFSHORE = 100.0  # m of water, which a coarse DEM does not put on a coast
@@ -37,7 +39,7 @@ class ReliefSum:
         afloat = layers.airborne | (self.wet & (layers.height > floor + 1))
         self.height = np.where(afloat, np.maximum(layers.height, self.base), layers.height + move)
 
-    def columns(self, density: float) -> dict[str, FloatArray]:
+    def columns(self, density: float, proven: bool) -> dict[str, FloatArray]:
         scene, options, known, height = self.scene, self.options, self.known, self.height
         cover = np.where(self.wet, self.layers.cover, 0.0)
         shore = np.maximum(self.layers.surface, self.base)
@@ -50,21 +52,24 @@ class ReliefSum:
             fixed += scene.rock(height, 0.0, options.density_grid, known)
         groups = [scene.rock(height, self.base, density, known), scaled, fixed]
         atol = checked_tolerance(options.atol)
-        (relief, plate, rest), bound = sum_layers(groups, scene.count, atol, options.client)
+        summed = partial(
+            sum_layers, count=scene.count, atol=atol, client=options.client, proven=proven
+        )
+        (relief, plate, rest), bound = summed(groups)
         # The water of a station's own plate is the ground above its floor less that above its top.
         rest = cover / density * relief - rest
         added = {"terrain_correction": plate - relief + rest}
         if rest.any():
             added["terrain_fixed"] = rest
-        added |= {"terrain_error": bound, "dem_gap": self.gap}
+        if proven:
+            added["terrain_error"] = bound
+        added["dem_gap"] = self.gap
         added["dem_reach"] = np.clip(scene.reach, 0, scene.radius)
         if options.isostasy:
             crust = options.crust_thickness, options.moho_contrast
             true = np.where(known, self.layers.height, 0.0)
             layers = roots(scene, true, (density, options.water_density), crust, options.land)
-            added["isostatic_correction"] = -sum_layers(
-                [layers], scene.count, atol, options.client
-            )[0][0]
+            added["isostatic_correction"] = -summed([layers])[0][0]
         return {name: np.where(known, values, np.nan) for name, values in added.items()}
 
     def _report(self) -> None:

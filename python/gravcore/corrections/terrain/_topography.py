@@ -24,7 +24,7 @@ from gravcore.base._errors import InputError, listing, warn
 from gravcore.corrections.terrain._dem import Dem, Dems, elevation_models
 from gravcore.corrections.terrain._dem_rings import Locator, in_system
 from gravcore.corrections.terrain._landscape import Density, Landscape, feet_suspected, length_text
-from gravcore.corrections.terrain._quadtree_sum import sum_layers
+from gravcore.corrections.terrain._layer_sum import sum_layers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -131,7 +131,8 @@ def topographic_effect(  # type: ignore[misc]
     Notes
     -----
     Each vertical column of rock is integrated in closed form. Distant cells are merged on a
-    quadtree, as far as `atol` allows.
+    quadtree, as far as `atol` allows. A level grid of stations in step with the DEM's cells is
+    summed far sooner by FFT, unless `return_bound` asks for a proof of the error.
 
     Examples
     --------
@@ -167,7 +168,7 @@ def topographic_effect(  # type: ignore[misc]
             scene.reach >= 0, np.fmax(scene.ground, scene.water_level(land, lakes)), up
         )
     layers = scene.rock(height, 0.0, density) + scene.water(height, water_density, land, lakes)
-    (effect,), bound = sum_layers([layers], up.size, atol, client)
+    (effect,), bound = sum_layers([layers], up.size, atol, client, proven=return_bound)
     return (effect.reshape(shape), bound.reshape(shape)) if return_bound else effect.reshape(shape)
 
 
