@@ -88,8 +88,8 @@ def upward_continuation(
 
     Notes
     -----
-    Bodies that reach the edge leave errors of several percent, and more in a high continuation, so
-    let the grid extend past them.
+    Anomalies that the grid's edge or a gap cuts are carried on by fitted sources. Bodies beyond the
+    edge still leave errors of a few percent, and more in a high continuation.
 
     References
     ----------

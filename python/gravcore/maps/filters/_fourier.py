@@ -1,9 +1,10 @@
 """Filtering in the wavenumber domain. All array work of the FFT filters is here.
 
-A plane is taken off, gaps are filled, and each side is extended smoothly down to zero. The
-extension is linear and acts on one axis at a time, so it commutes with the transform along the
-other axis. Rows and then columns therefore pass through in strips that fit the cache, and the
-padded grid never exists.
+A plane is taken off, and with it the field of sources for the anomalies that the outline cuts,
+which is filtered by itself. In the rest, gaps are filled and each side is extended smoothly down to
+zero. The extension is linear and acts on one axis at a time, so it commutes with the transform
+along the other axis. Rows and then columns therefore pass through in strips that fit the cache, and
+the padded grid never exists.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from gravcore.compute._memory import require_memory
 from gravcore.geo._gaps import without_gaps
 from gravcore.geo._plane import Plane, far_plane
 from gravcore.maps.filters._input import Field
+from gravcore.maps.filters._surroundings import surroundings
 
 # The factor for wavenumbers (east, north) in rad/m, which broadcast against each other. On a GPU
 # they are CuPy arrays, to which NumPy hands its ufuncs and functions over.
@@ -35,16 +37,22 @@ def magnitude(east: NDArray[np.floating], north: NDArray[np.floating]) -> FloatA
 class Transform:
     """A field prepared once for any number of filters."""
 
-    def __init__(self, field: Field, beyond: Callable[[FloatArray], Plane] = far_plane) -> None:
+    def __init__(self, field: Field, beyond: Callable[[FloatArray], Plane] | None = None) -> None:
+        """`beyond` finds the plane that the field tends to, and then no sources are fitted."""
         values = field.values
         require_memory(
             6 * values.nbytes, f"Filtering a grid of {values.size:,} nodes", "Filter it in parts."
         )
         self.shape, self.steps = values.shape, field.steps
         self.gaps = gaps if (gaps := np.isnan(values)).any() else None
+        self._sources = None
+        if beyond is None and (fit := surroundings(values, field.steps)):
+            self._sources, self.plane = fit
+            values = self._sources.added_to(values.copy(), -1.0)
         if self.gaps is not None:
             values = without_gaps(values, field.steps)
-        self.plane = beyond(values)
+        if self._sources is None:
+            self.plane = (beyond or far_plane)(values)
         self._sizes = [_padded_size(size, field) for size in self.shape]
         self._device = device = field.device
         self._fft = fft_library(device)
@@ -84,6 +92,8 @@ class Transform:
 
         in_strips(filter_columns, east.size, north.size, device=device)
         in_strips(backward, self.shape[0], self._sizes[1], device=device)
+        if self._sources is not None:
+            self._sources.added_to(result, response(*self._sources.wavenumbers))
         if self.gaps is not None:
             result[self.gaps] = np.nan
         return result
