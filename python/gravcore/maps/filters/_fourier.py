@@ -40,11 +40,13 @@ class Transform:
     def __init__(self, field: Field, beyond: Callable[[FloatArray], Plane] | None = None) -> None:
         """`beyond` finds the plane that the field tends to, and then no sources are fitted."""
         values = field.values
+        self.gaps = gaps if (gaps := np.isnan(values)).any() else None
         require_memory(
-            6 * values.nbytes, f"Filtering a grid of {values.size:,} nodes", "Filter it in parts."
+            (6 if self.gaps is None else 8) * values.nbytes,
+            f"Filtering a grid of {values.size:,} nodes",
+            "Filter it in parts.",
         )
         self.shape, self.steps = values.shape, field.steps
-        self.gaps = gaps if (gaps := np.isnan(values)).any() else None
         self._sources = None
         if beyond is None and (fit := surroundings(values, field.steps)):
             self._sources, self.plane = fit
