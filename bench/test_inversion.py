@@ -48,7 +48,7 @@ def test_smooth_inversion(table, ours, isolated, simpeg_smooth):
     field = harmonica_field(survey.coordinates, survey.mesh, result.model)
     np.testing.assert_allclose(result.predicted[::25], field, atol=1e-5)
     case = "Smooth inversion, 5100 data, 25 × 20 × 10 blocks"
-    table.speedup(case, "SimPEG", 10, seconds, theirs)
+    table.speedup(case, "SimPEG", 20, seconds, theirs)
     found, peers = survey.recovery(result.model), survey.recovery(model)
     detail = f"chi-square {result.chi2:.2f} and {chi2:.2f}"
     target = f"correlation with the truth of SimPEG's {peers:.3f}"

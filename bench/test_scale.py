@@ -36,6 +36,10 @@ def inverted(isolated):
     return run
 
 
+def magnetic(inclination):
+    return {"field": "total_field", "inducing_field": (45_000, inclination, -15)}
+
+
 def memory_row(table, case, gigabytes, found):
     peak = found["peak"] / 1e9
     table.row(case, f"under {gigabytes} GB", f"{peak:.1f} GB", peak < gigabytes, found["detail"])
@@ -61,10 +65,33 @@ def test_a_million_gridded_data(inverted, table):
         "Invert 1000 × 1000 gridded data, 20 million blocks",
         whole["seconds"] / tenth["seconds"],
     )
-    memory_row(table, case, 6, whole)
+    memory_row(table, case, 2, whole)
     table.row(
         case, "15× the time of a tenth", f"{ratio:.1f}×", ratio <= 15, f"a tenth: {tenth['detail']}"
     )
+
+
+@pytest.mark.parametrize(
+    ("case", "survey", "options"),
+    [
+        ("300² grid", lambda: gridded(300, 20), {}),
+        ("200² grid with 40% gaps", lambda: gridded(200, 20, 0.4), {}),
+        ("5000 stations on hills", lambda: on_hills(5000, 100, 15), {}),
+        ("the same with a free regional", lambda: on_hills(5000, 100, 15), {"regional": 2}),
+        ("`g_zz` on a grid", lambda: gridded(120, 20), {"field": "g_zz"}),
+        ("`g_en` on a grid", lambda: gridded(120, 20), {"field": "g_en"}),
+        ("total field on a grid, at 60°", lambda: gridded(120, 20), magnetic(60)),
+        ("the same at 5°", lambda: gridded(120, 20), magnetic(5)),
+        ("total field 2 m over hills", lambda: on_hills(5000, 100, 15), magnetic(60)),
+    ],
+)
+@pytest.mark.cpu
+def test_products(case, survey, options, table):
+    stations, mesh = survey()
+    data, noise = observed(stations, mesh, **{k: v for k, v in options.items() if k != "regional"})
+    fit = gravcore.invert(stations, data, mesh, uncertainty=noise, bounds=(None, None), **options)
+    assert fit.chi2 == pytest.approx(1, abs=0.012)
+    table.row(f"Smooth, {case}", "15 products", f"{fit.iterations}", fit.iterations <= 15)
 
 
 @pytest.mark.cpu

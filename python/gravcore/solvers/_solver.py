@@ -91,8 +91,8 @@ class Solver:
             smoother, trade_off = tuple(takewhile(self._within_limits, smoother)), fit.trade_off
             self._bind(fit.dual)
         elif not self._is_warm:  # a smoother model is quick, and shows which limits will bind
-            if (fit := self._engine.solve(10 * trade_off, 0.3, hasty=True)).converged:
-                goal.watch(fit)
+            fit = self._engine.solve(10 * trade_off, 0.3, hasty=True)
+            goal.watch(fit._replace(passing=not fit.converged))
         if (fit := self._engine.aim(goal, trade_off)) is None:
             self._begin()
             return None

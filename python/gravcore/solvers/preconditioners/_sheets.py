@@ -70,7 +70,9 @@ class Pairing:
         turns = np.arange(count)
         harmonics = factors[:count] * 1j**turns * np.where(turns, 4 * np.pi, 2 * np.pi)
         self._harmonics = np.column_stack([harmonics.real, harmonics.imag])
-        self._polynomials = np.array([_radial(power + 1, m).coef[::-1] for m in range(count)], float)
+        self._polynomials = np.array(
+            [_radial(power + 1, m).coef[::-1] for m in range(count)], float
+        )
 
     def covariance(self, first: FloatArray, second: FloatArray, weights: FloatArray) -> FloatArray:
         """For rows of easting, northing and the heights over each sheet, with a column a site.
