@@ -1,6 +1,7 @@
 """How far a density estimate may lie from the truth, where geology is alike at near stations."""
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from gravcore.base._checks import BoolArray, FloatArray
@@ -14,10 +15,6 @@ _POWERS = np.geomspace(0.1, 1e6, 22)  # the geology's variance over the noise's
 _KINSHIP = 0.25  # the correlation of geology and relief that is allowed for, since no fit shows it
 _STRAY = 3 / 0.6745  # median misses, which are three standard deviations
 _FEWEST_TO_SCREEN = 30
-
-# Orthonormal combinations of the stations that no trend affects, and a row of their variances for
-# each power of the geology.
-Model = tuple[FloatArray, FloatArray]
 
 
 def slope_error(
@@ -55,12 +52,17 @@ def _sound(field: FloatArray, trend: FloatArray, place: FloatArray) -> BoolArray
     """The stations that their neighbours predict. The fit leans on the differences between them."""
     if field.size - trend.shape[1] < _FEWEST_TO_SCREEN:
         return np.ones(field.size, bool)
-    models = _models(trend, _geologies(place))
-    costs = [_cost((field @ modes) ** 2, variances) for modes, variances in models]
-    best = np.argmin([cost.min() for cost in costs])
-    modes, variances = models[best][0], models[best][1][np.argmin(costs[best])]
-    misses = np.abs(modes @ (field @ modes / variances))
-    misses /= np.sqrt(modes**2 @ (1 / variances) + 1e-30)
+    basis = _basis(trend)
+    field, geologies = _without(basis, field), _detrended(basis, _geologies(place))
+    turned, solved, volumes = _solve(geologies, field[:, None])
+    misfits = np.sum(turned[0] * solved[0], axis=1) + 1e-30
+    best = int(np.argmin((field.size - basis.shape[1]) * np.log(misfits) + volumes))
+    inverse = np.eye(field.size)
+    if best:
+        geology, power = divmod(best - 1, _POWERS.size)
+        inverse = np.linalg.inv(inverse + _POWERS[power] * geologies[geology])
+    precisions = np.maximum(np.diag(inverse) - np.sum(basis**2, axis=1), 1e-12)
+    misses = np.abs(inverse @ field) / np.sqrt(precisions)
     return misses <= _STRAY * np.median(misses)
 
 
@@ -68,50 +70,69 @@ def _slope(
     field: FloatArray, cause: FloatArray, trend: FloatArray, place: FloatArray
 ) -> tuple[float, float]:
     """Its mean and variance over all geologies, each weighted by its likelihood."""
-    anywhere = _geologies(place)
+    basis, anywhere = _basis(trend), _geologies(place)
     hills = np.abs(cause - np.quantile(cause, 0.1))
     under_hills = np.outer(hills, hills) / (hills.max() or 1) ** 2 + 0.03
-    models = _models(trend, anywhere + [under_hills * one for one in anywhere[1:-1]])
-    if np.linalg.norm(cause @ models[0][0]) < 1e-6:
+    pair = _without(basis, np.column_stack([field, cause]))
+    if (relief := pair[:, 1] @ pair[:, 1]) < 1e-12:
         return 0.0, np.inf
-    fits = [_fits(field @ modes, cause @ modes, variances) for modes, variances in models]
-    slopes, variances, costs = np.hstack(fits)
+    geologies = _detrended(basis, np.concatenate([anywhere, under_hills * anywhere[1:-1]]))
+    turned, solved, volumes = _solve(geologies, pair)
+    leverage = np.sum(turned[1] * solved[1], axis=1)
+    slopes = np.sum(turned[0] * solved[1], axis=1) / leverage
+    left, weighed = (one[0] - slopes[:, None] * one[1] for one in (turned, solved))
+    noise = np.abs(np.sum(left * weighed, axis=1)) + 1e-30
+    geology = np.maximum(np.sum(left**2, axis=1) - noise, 0)
+    freedom = field.size - basis.shape[1] - 1
+    variances = noise / freedom / leverage + _KINSHIP**2 * geology / relief
+    costs = freedom * np.log(noise) + volumes + np.log(leverage)  # -2 ln of the likelihood
     weights = np.exp((costs.min() - costs) / 2)
     weights[0] *= weights.size  # noise alone is as likely beforehand as all geologies together
     mean = np.average(slopes, weights=weights)
     return mean, np.average(variances + (slopes - mean) ** 2, weights=weights)
 
 
-def _geologies(place: FloatArray) -> list[FloatArray]:
+def _geologies(place: FloatArray) -> FloatArray:
     """Covariances of the field of random masses, each at a depth of half its range."""
     squares = cdist(place, place, "sqeuclidean")
-    squares /= squares.max() or 1
-    return [(1 + squares / reach**2) ** -1.5 for reach in _RANGES]
+    slant = 1 + squares / ((squares.max() or 1) * _RANGES[:, None, None] ** 2)
+    return 1 / (slant * np.sqrt(slant))
 
 
-def _models(trend: FloatArray, covariances: list[FloatArray]) -> list[Model]:
-    """Noise alone, and noise with each of the covariances."""
-    axes, sizes, _ = np.linalg.svd(trend)
-    free = axes[:, np.count_nonzero(sizes > 1e-9 * sizes[0]) :]
-    models = [(free, np.ones((1, free.shape[1])))]
-    for covariance in covariances:
-        variances, modes = np.linalg.eigh(free.T @ covariance @ free)
-        models.append((free @ modes, 1 + _POWERS[:, None] * np.maximum(variances, 0)))
-    return models
+def _basis(trend: FloatArray) -> FloatArray:
+    axes, sizes, _ = np.linalg.svd(trend, full_matrices=False)
+    return axes[:, sizes > 1e-9 * sizes[0]]
 
 
-def _cost(squares: FloatArray, variances: FloatArray, fitted: int = 0) -> FloatArray:
-    """Minus twice the log likelihood of each row of `variances`, at its best scale."""
-    misfit = np.sum(squares / variances, axis=1) + 1e-30
-    return (variances.shape[1] - fitted) * np.log(misfit) + np.log(variances).sum(axis=1)
+def _without(basis: FloatArray, columns: FloatArray) -> FloatArray:
+    return columns - basis @ (basis.T @ columns)
 
 
-def _fits(field: FloatArray, cause: FloatArray, variances: FloatArray) -> FloatArray:
-    """The slope, its variance and the restricted cost, for each row of `variances`."""
-    leverage = (1 / variances) @ cause**2
-    slopes = (1 / variances) @ (field * cause) / leverage
-    squares = (field - slopes[:, None] * cause) ** 2
-    noise = np.sum(squares / variances, axis=1) + 1e-30
-    geology = np.maximum(squares.sum(axis=1) - noise, 0)
-    spread = noise / (field.size - 1) / leverage + _KINSHIP**2 * geology / (cause @ cause)
-    return np.array([slopes, spread, _cost(squares, variances, 1) + np.log(leverage)])
+def _detrended(basis: FloatArray, covariances: FloatArray) -> list[FloatArray]:
+    return [_without(basis, _without(basis, one).T) for one in covariances]
+
+
+def _solve(
+    geologies: list[FloatArray], columns: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """For the covariance of noise alone, and then with each geology at each of `_POWERS`.
+
+    Gives `columns` and the inverse covariance times them, as (column, covariance, station), and
+    each covariance's log determinant. They are turned so that the geology is tridiagonal, which
+    serves all powers as its eigenvectors would, at a fraction of their cost.
+    """
+    size, count = columns.shape
+    shape = 1 + len(geologies) * _POWERS.size, size
+    diagonal, beside, turned = np.ones(shape), np.zeros(shape), np.empty((count, *shape))
+    turned[:] = columns.T[:, None]
+    for at, geology in enumerate(geologies):
+        rows = slice(1 + at * _POWERS.size, 1 + (at + 1) * _POWERS.size)
+        mirrors, along, across, scales, _ = lapack.dsytrd(geology.T, lower=1, lwork=16 * size)
+        diagonal[rows] += _POWERS[:, None] * along
+        beside[rows, :-1] = _POWERS[:, None] * across
+        rest = lapack.dormqr("L", "T", mirrors[1:, :-1], scales, columns[1:], count)[0]
+        turned[:, rows, 1:] = rest.T[:, None]
+    pivots, _, solved, _ = lapack.dptsv(
+        diagonal.ravel(), beside.ravel()[:-1], turned.reshape(count, -1).T
+    )
+    return turned, solved.T.reshape(turned.shape), np.log(pivots).reshape(shape).sum(axis=1)
