@@ -122,6 +122,15 @@ def block_normal_product(
     out: _Doubles,
     /,
 ) -> None: ...
+def box_slopes(
+    stations: _Triple,
+    prisms: _Doubles,
+    centre: _Doubles,
+    axes: _Doubles,
+    scale: float,
+    out: _Doubles,
+    /,
+) -> None: ...
 def bounded_smoothing(
     source: _Doubles,
     lower: _Doubles,

@@ -62,6 +62,26 @@ def test_the_derivatives_are_those_of_central_differences():
     )
 
 
+@pytest.mark.parametrize("shape", [0, 1, 2])
+def test_the_slopes_of_each_shape_are_those_of_its_prisms(isa, shape):
+    kernel, box, steps = mesh_field("g_z", None), BOX._replace(shape=shape), 1e-4 * np.eye(10)
+    stations = np.column_stack([STATIONS, box.centre + 7])  # the last lies inside
+    up, down = (
+        [box.at(box.values + s).field(stations, kernel) for s in w * steps] for w in (1, -1)
+    )
+    expected = np.subtract(up, down).T / 2e-4
+    assert (np.abs(box.slopes(stations, kernel) - expected) < 1e-5 * np.abs(expected).max(0)).all()
+
+
+def test_stations_on_the_top_the_edges_and_the_corners_of_a_box(isa):
+    box = Box(np.array([0, 0, -1, 0, 0, 0, 0, 0, 0, np.log(8000)]), 1.0)
+    stations = np.array([[0.3, 1, 1, 1, 3], [0.2, 0, 1, 3, 0], [0, 0, 0, 0, 0]], float)
+    slopes = box.slopes(stations, mesh_field("g_z", None))
+    expected = harmonica.prism_gravity(tuple(stations), [-1, 1, -1, 1, -2, 0], 1000, "g_z")
+    np.testing.assert_allclose(slopes[:, 9], expected, rtol=1e-8)
+    assert np.isfinite(slopes).all()
+
+
 def test_blocks_hold_a_box_with_its_amount_and_its_centre():
     edges = np.arange(-400, 401, 40)
     mesh = gravcore.BlockMesh(edges, edges, np.arange(-800, 1, 40))

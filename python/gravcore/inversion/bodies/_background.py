@@ -7,7 +7,7 @@ is then Gaussian, and the probability of the data, the evidence, has a closed fo
 
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -26,6 +26,7 @@ _FOR_SMOOTH, _FOR_DEGREE = 2.0, 1.0
 # No survey is fitted closer than this share of its spread, since no body is quite a box.
 _FINEST = 0.02
 _DATA_PER_TERM = 5
+_PAST_THE_BEST = 10.0  # after such a fall in log evidence, no deeper ground is tried
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,12 @@ class Backgrounds:
         self.sample, count = sample, sample.data.size
         enough = [d for d in DEGREES[1:] if _DATA_PER_TERM * sample.polynomial(d).size <= count]
         self._degrees = [1, *enough] if degree is None else [degree]
-        self._columns = _linear_columns(sample, self._degrees[-1])[0]
         shallowest = _SHALLOWEST * sample.spacing
         steps = max(round(np.log2(_DEEPEST * sample.width / shallowest)), 0) + 1
-        self._spectra = [_spectrum(sample, shallowest * 2**step) for step in range(steps)]
+        self._depths = [shallowest * 2**step for step in range(steps)]
+        columns = _linear_columns(sample, self._degrees[-1])[0]
+        self._plain = _Family(sample, columns, np.ones((1, count)), None)
+        self._smooth = cache(lambda depth: _Family(sample, columns, *_spectrum(sample, depth)))
 
     def plane_only(self) -> "Backgrounds":
         limited = copy(self)
@@ -103,47 +106,72 @@ class Backgrounds:
     ) -> Background:
         """`slopes` are the bodies' derivatives by unit changes of their priors, under which they
         have the negative log probability `surprise`."""
-        columns = np.column_stack([left, slopes, self._columns])
-        found = [self._among(columns, np.ones((1, left.size)), None, slopes.shape[1], surprise)]
-        for values, vectors in self._spectra * smooth:
-            variances = 1 + _RATIOS[:, None] * values
-            cost = surprise + _FOR_SMOOTH
-            found += [self._among(vectors.T @ columns, variances, vectors, slopes.shape[1], cost)]
+        columns = np.column_stack([left, slopes])
+        plain = self._plain.best(columns, self._degrees, surprise)
+        found: list[Background] = []
+        for depth in self._depths * smooth:
+            found.append(self._smooth(depth).best(columns, self._degrees, surprise + _FOR_SMOOTH))
+            if found[-1].evidence < max(one.evidence for one in found) - _PAST_THE_BEST:
+                break
+        return max([plain, *found], key=lambda one: one.evidence)
+
+
+class _Family:
+    """The backgrounds of one depth, with a row of `variances` for each strength of the ground.
+
+    All that does not depend on the bodies is worked out once.
+    """
+
+    def __init__(
+        self, sample: Sample, linear: FloatArray, variances: FloatArray, vectors: FloatArray | None
+    ) -> None:
+        self._sample, self._variances, self._vectors = sample, variances, vectors
+        self._linear, self._volume = self._turned(linear), np.log(variances).sum(axis=1)
+        self._products = (self._linear.T / variances[:, None]) @ self._linear
+        self._modes: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def best(self, columns: FloatArray, degrees: list[int], cost: float) -> Background:
+        """`columns` are what the bodies leave, and then their slopes."""
+        sample, (count, own) = self._sample, columns.shape
+        turned, found = self._turned(columns), []
+        weighted = (turned.T.copy() / self._variances[:, None]).reshape(-1, count)
+        products = (weighted @ turned).reshape(-1, own, own)
+        mixed = (weighted @ self._linear).reshape(len(products), own, -1)
+        for degree in degrees:
+            sizes, turn = self._modes_of(degree)
+            linear = sizes.shape[1]
+            along = mixed[..., :linear] @ turn
+            whole, squares = products[:, 0, 0], along[:, 0] ** 2
+            noise = whole / count
+            for _ in range(4):  # the noise says how far the priors hold, and they what is left
+                misfit = whole - (squares / (sizes + noise[:, None])).sum(axis=1)
+                noise = misfit / max(count - min(linear, 3) - 0.7 * (own - 1), 1)
+                noise = np.maximum(noise, (_FINEST * sample.spread) ** 2)
+            # The products of what the linear part cannot take up, over the noise.
+            rest = products - along / (sizes + noise[:, None])[:, None] @ along.mT
+            rest /= noise[:, None, None]
+            volume = np.linalg.slogdet(rest[:, 1:, 1:] + np.eye(own - 1))[1] + self._volume
+            volume += count * np.log(noise) + np.log1p(sizes / noise[:, None]).sum(axis=1)
+            evidence = -(rest[:, 0, 0] + volume) / 2 - cost - _FOR_DEGREE * (degree - 1)
+            at = int(np.argmax(evidence))
+            chosen = self._variances[at], self._vectors, float(evidence[at])
+            found.append(Background(sample, degree, float(np.sqrt(noise[at])), *chosen))
         return max(found, key=lambda one: one.evidence)
 
-    def _among(
-        self,
-        columns: FloatArray,
-        variances: FloatArray,
-        vectors: FloatArray | None,
-        unknowns: int,
-        cost: float,
-    ) -> Background:
-        count, found = len(columns), []
-        products = (columns.T / variances[:, None]) @ columns
-        for degree in self._degrees:
-            linear = self.sample.effects.shape[1] + self.sample.polynomial(degree).size
-            own = slice(1 + unknowns, 1 + unknowns + linear)
-            sizes, turn = np.linalg.eigh(products[:, own, own])
-            along = np.einsum("ri,rij->rj", products[:, 0, own], turn) ** 2
-            noise = products[:, 0, 0] / count
-            for _ in range(4):  # the noise says how far the priors hold, and they what is left
-                misfit = products[:, 0, 0] - (along / (np.abs(sizes) + noise[:, None])).sum(axis=1)
-                noise = misfit / max(count - min(linear, 3) - 0.7 * unknowns, 1)
-                noise = np.maximum(noise, (_FINEST * self.sample.spread) ** 2)
-            misfit = products[:, 0, 0] - (along / (np.abs(sizes) + noise[:, None])).sum(axis=1)
-            known = products[:, 1 : own.stop, 1 : own.stop] / noise[:, None, None]
-            volume = np.linalg.slogdet(known + np.eye(own.stop - 1))[1]
-            volume += count * np.log(noise) + np.log(variances).sum(axis=1)
-            evidence = -(misfit / noise + volume) / 2 - cost - _FOR_DEGREE * (degree - 1)
-            at = int(np.argmax(evidence))
-            chosen = float(np.sqrt(noise[at])), variances[at], vectors, float(evidence[at])
-            found.append(Background(self.sample, degree, *chosen))
-        return max(found, key=lambda one: one.evidence)
+    def _turned(self, columns: FloatArray) -> FloatArray:
+        return columns if self._vectors is None else self._vectors.T @ columns
+
+    def _modes_of(self, degree: int) -> tuple[FloatArray, FloatArray]:
+        """The eigenvalues and vectors of the products of the effects and that polynomial."""
+        if degree not in self._modes:
+            size = self._sample.effects.shape[1] + self._sample.polynomial(degree).size
+            sizes, turn = np.linalg.eigh(self._products[:, :size, :size])
+            self._modes[degree] = np.abs(sizes), turn
+        return self._modes[degree]
 
 
 def _spectrum(sample: Sample, depth: float) -> tuple[FloatArray, FloatArray]:
-    """The eigenvalues and vectors of the covariance of ground that starts at `depth`."""
+    """For ground that starts at `depth`: the variances at each strength, and their vectors."""
     flat, heights = sample.places[:, :2], sample.places[:, 2] - sample.places[:, 2].mean()
     rise = heights / depth
     above = depth * np.where(rise > 0, 1 + rise, 0.5 + 0.5 * np.exp(2 * np.minimum(rise, 0)))
@@ -151,4 +179,4 @@ def _spectrum(sample: Sample, depth: float) -> tuple[FloatArray, FloatArray]:
     values, vectors = np.linalg.eigh(
         2 * depth / distances * sample.weights * sample.weights[:, None]
     )
-    return np.maximum(values, 0), vectors
+    return 1 + _RATIOS[:, None] * np.maximum(values, 0), vectors

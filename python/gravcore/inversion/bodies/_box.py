@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gravcore.base._checks import FloatArray
+from gravcore.base._runtime import core
 from gravcore.forward._gravity_kernels import FIELDS, GravityField
 from gravcore.forward._inducing import direction
 from gravcore.forward._magnetic_kernels import MagneticField, as_triple
@@ -30,6 +31,7 @@ SHAPES = (
     _bowl([(0, 1, 1)]),
     _bowl([(0, 0.957, 0.5), (0.715, 0.71, 0.215), (-0.715, 0.71, 0.215)]),  # round
 )
+_BOUNDS = [(s[:, :3, None] + s[:, 3:, None] * [-1, 1]).reshape(-1, 6) for s in SHAPES]
 
 
 class Box(NamedTuple):
@@ -93,6 +95,8 @@ class Box(NamedTuple):
 
     def slopes(self, stations: FloatArray, kernel: Field) -> FloatArray:
         """The derivatives of the field by each value, (n, values)."""
+        if isinstance(kernel, GravityField):
+            return self._gravity_slopes(stations)
         size = self.halves.mean()
         shifts = np.vstack([np.zeros(3), _STEP * size * self.axes, np.zeros((3, 3))])
         halves = self.halves * np.vstack([np.ones((4, 3)), np.exp(_STEP * np.eye(3))])
@@ -104,6 +108,17 @@ class Box(NamedTuple):
         slopes = (np.array(moved + turned) - field) / _STEP
         slopes[CENTRE] /= size
         return slopes.T
+
+    def _gravity_slopes(self, stations: FloatArray) -> FloatArray:
+        axes, roll = self.axes, self.values[ANGLES][1]
+        prisms = _BOUNDS[self.shape] * np.repeat(self.halves, 2)
+        slopes, scale = np.empty((10, stations.shape[1])), FIELDS["g_z"].scale * self.contrast
+        east, north, up = np.ascontiguousarray(stations)
+        core.box_slopes((east, north, up), prisms, self.centre.copy(), axes, scale, slopes)
+        chain = np.eye(10)
+        chain[CENTRE, CENTRE], chain[SIZES, AMOUNT] = axes, -1  # the amount is held
+        chain[ANGLES, ANGLES] = axes[2], [1, 0, 0], [0, np.cos(roll), -np.sin(roll)]
+        return slopes.T @ chain.T
 
     def _of_prisms(
         self, stations: FloatArray, kernel: Field, shifts: FloatArray, halves: FloatArray

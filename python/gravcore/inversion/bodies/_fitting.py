@@ -1,15 +1,15 @@
 """Boxes fitted to a sample by least squares, with priors that keep them geological."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from gravcore.base._checks import FloatArray
 from gravcore.forward._magnetic_kernels import MagneticField
 from gravcore.inversion.bodies._background import Background
-from gravcore.inversion.bodies._box import AMOUNT, ANGLES, CENTRE, DIRECTION, SIZES, Box, field_of
+from gravcore.inversion.bodies._box import AMOUNT, ANGLES, CENTRE, DIRECTION, SIZES, Box, Field
 from gravcore.inversion.bodies._sample import Sample
 from gravcore.meshes._design import depth_seen
 
@@ -19,6 +19,9 @@ _BEYOND = 2.0  # how many widths of the survey a box may reach beyond the statio
 _SMALL = 800.0  # m
 _WALL = 0.05  # of the depth seen: passing a limit by this much counts as one standard deviation
 _TOP, _STEP = 2, 1e-5
+_REMEMBERED = 128  # fields and slopes
+
+_Quantity = Callable[[Box, FloatArray, Field], FloatArray]
 
 
 def usual_contrast(sample: Sample) -> tuple[float, float]:
@@ -52,15 +55,23 @@ class Fitter:
         )
         self._prior, self._expected = rows / deviations[:, None], expected / deviations
         self._from_unit, self._deviations = np.linalg.inv(self._prior), deviations
+        # A fit asks for the field and then its slopes, and often starts where another has been.
+        self._remembered = lru_cache(_REMEMBERED)(partial(_as_data, sample))
 
     def field(self, boxes: Sequence[Box]) -> FloatArray:
-        return self.sample.mixer @ field_of(boxes, self.sample.stations, self.sample.kernel)
+        if isinstance(self.sample.kernel, MagneticField):
+            fields = (self._of(box, Box.field) for box in boxes)
+        else:  # the amount is a logarithm, so its slope is the field
+            fields = (self._of(box, Box.slopes)[:, AMOUNT] for box in boxes)
+        return sum(fields, np.zeros(self.sample.data.size))
 
     def slopes(self, boxes: list[Box]) -> FloatArray:
         """The derivatives of the data by unit changes of the boxes' priors."""
-        sample = self.sample
-        slopes = [box.slopes(sample.stations, sample.kernel) @ self._from_unit for box in boxes]
-        return sample.mixer @ np.hstack([np.empty((sample.ground.size, 0)), *slopes])
+        slopes = [self._of(box, Box.slopes) @ self._from_unit for box in boxes]
+        return np.hstack([np.empty((self.sample.data.size, 0)), *slopes])
+
+    def _of(self, box: Box, quantity: _Quantity) -> FloatArray:
+        return self._remembered(quantity, box.values.tobytes(), box.sign, box.shape)
 
     def surprise(self, boxes: list[Box]) -> float:
         """The negative log probability of the boxes, but for a constant."""
@@ -107,9 +118,9 @@ class Fitter:
 
         def slopes(unknowns: FloatArray) -> FloatArray:
             now = moved(unknowns)
-            walls = block_diag(*map(self._wall_slopes, now, grounds))
+            walls = _diagonal(list(map(self._wall_slopes, now, grounds)))
             by_prior = np.vstack([background.whiten(self.slopes(now)), np.eye(start.size), walls])
-            return by_prior @ block_diag(*(self._prior @ _centring(box) * scale for box in now))
+            return by_prior @ _diagonal([self._prior @ _centring(box) * scale for box in now])
 
         bounds = -np.inf, ((highest - start) / scale + ones).ravel()
         stop = {"ftol": 0.05 / (data.size + start.size), "max_nfev": steps}
@@ -136,6 +147,21 @@ class Fitter:
         steps = _STEP * self._from_unit.T
         moved = [self._beyond(box.at(box.values + step), ground) for step in steps]
         return (np.array(moved) - now).T / _STEP
+
+
+def _as_data(
+    sample: Sample, quantity: _Quantity, values: bytes, sign: float, shape: int
+) -> FloatArray:
+    box = Box(np.frombuffer(values), sign, shape)
+    return sample.mixer @ quantity(box, sample.stations, sample.kernel)
+
+
+def _diagonal(blocks: list[FloatArray]) -> FloatArray:
+    """A matrix with these blocks, all of one shape, along its diagonal."""
+    count, (rows, columns) = len(blocks), blocks[0].shape
+    matrix = np.zeros((count, rows, count, columns))
+    matrix[range(count), :, range(count)] = blocks
+    return matrix.reshape(count * rows, -1)
 
 
 def _centred(box: Box) -> Box:
