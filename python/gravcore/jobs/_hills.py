@@ -4,17 +4,23 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._constants import SI_TO_MGAL, G
 from gravcore.base._errors import DataWarning
+from gravcore.compute._threads import in_turn
+from gravcore.corrections._slab import CAP_RADIUS
+from gravcore.corrections.terrain._quadtree_sum import surface_heights
+from gravcore.geo._grids import Lattice, lattice
 from gravcore.maps.gridding._minimum_curvature import minimum_curvature
 
 _NODES = 120  # along the survey
 _MARGIN, _NEAREST = 0.2, 0.05  # of its length
 _TENSION = 0.1
 _SPIRE = 2.5
+_POINTS, _INNERMOST = 800, 0.1  # around each station; the least distance, in cells
+_GOLDEN = np.pi * (3 - 5**0.5)
+_AT_ONCE = 32  # stations
 
 
 def far_terrain(
@@ -42,17 +48,37 @@ def likely_terrain(stations: Points, density: float) -> FloatArray:
 
     Real ground is rougher, so the true one is seldom smaller.
     """
-    from gravcore.corrections.terrain._correction import terrain_correction
-
     east, north, up = stations
-    length, region = max(np.ptp(east), np.ptp(north)), around(stations)
-    lifted = up - up.min() + 1  # ground under sea level would pass for sea
+    spacing, region = max(np.ptp(east), np.ptp(north)) / _NODES, around(stations)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        dem = minimum_curvature(
-            (east, north, lifted), lifted, length / _NODES, region=region, tension=_TENSION
-        )
-        table = pd.DataFrame({"easting": east, "northing": north, "elevation": lifted})
-        found = terrain_correction(table, dem.clip(1, lifted.max()), density)
-    correction = np.nan_to_num(found["terrain_correction"].to_numpy())
+        dem = minimum_curvature(stations, up - up.min(), spacing, region=region, tension=_TENSION)
+    ground = lattice(dem.clip(0, np.ptp(up)))
+    correction = G * SI_TO_MGAL * density * _relief_around(ground, east, north)
     # A misplaced station stands on a spire that is not there.
     return np.minimum(correction, _SPIRE * np.quantile(correction, 0.9))
+
+
+def _relief_around(ground: Lattice, east: FloatArray, north: FloatArray) -> FloatArray:
+    """∬ (1 − r / √(r² + h²)) dr dθ, for the rise h of the ground from each place, within the grid.
+
+    The ground itself is a guess, so an error of a per cent does no harm. Hence the
+    integral is a sum over a spiral, whose points are evenly spread in angle and in ln r.
+    """
+    cell, heights = ground.steps[0], np.ascontiguousarray(ground.values)
+    farthest = min(np.hypot(*heights.shape), CAP_RADIUS / cell)
+    step = np.log(farthest / (nearest := min(_INNERMOST, farthest / 100))) / _POINTS
+    radii = nearest * np.exp(step * (np.arange(_POINTS) + 0.5))  # in cells
+    spiral = radii * np.exp(1j * _GOLDEN * np.arange(_POINTS))
+    # Further in, the ground is a plane, and the first few points stand for it.
+    weights = 2 * np.pi * cell * (step * radii + nearest / 8 * (np.arange(_POINTS) < 8))
+    places = (east - ground.east[0] + 1j * (north - ground.north[0])) / cell
+
+    def of_some(start: int) -> FloatArray:
+        points = places[start : start + _AT_ONCE, None] + np.append(0, spiral)
+        x, y = points.real.copy(), points.imag.copy()
+        found = surface_heights(heights, True, x.ravel() + 0.5, y.ravel() + 0.5).reshape(x.shape)
+        inside = (x > 0) & (y > 0) & (x < heights.shape[1] - 1) & (y < heights.shape[0] - 1)
+        slopes = (found[:, 1:] - found[:, :1]) * inside[:, 1:] / (cell * radii)
+        return (1 - 1 / np.sqrt(1 + slopes**2)) @ weights
+
+    return np.concatenate(list(in_turn(of_some, range(0, places.size, _AT_ONCE))))
