@@ -239,3 +239,13 @@ def test_stations_across_the_date_line_lie_side_by_side():
     axes = {"latitude": [-18, -15], "longitude": [179, 181]}
     figure = gravcore.plot_map(xr.DataArray(np.eye(2), axes), stations=table)
     assert figure.axes[0].lines[0].get_xdata().tolist() == [179.5, 180.5]
+
+
+@pytest.mark.parametrize("name", ["vik", "batlow"])
+def test_the_viewer_has_the_colours_of_the_figures(name):
+    from cmcrameri import cm
+    from matplotlib.colors import to_hex
+
+    from gravcore.plot._style import palette
+
+    assert palette(name) == [to_hex(color) for color in getattr(cm, name)(np.linspace(0, 1, 256))]

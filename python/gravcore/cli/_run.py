@@ -2,9 +2,11 @@
 
 import gc
 import importlib
-from functools import cache
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gravcore
 from gravcore.base._errors import InputError
@@ -18,6 +20,10 @@ from gravcore.jobs.settings._invert import MachineSettings
 from gravcore.jobs.settings._kinds import Device
 from gravcore.jobs.settings._table import TableSettings
 
+if TYPE_CHECKING:
+    from gravcore.project._painter import Painter
+
+_CHAIN = "gravcore.project._run"
 _FRESH = setting(False, "Reuse nothing from an earlier run.")
 _DEVICE = MachineSettings.like("device", default=None, group="Running")
 
@@ -39,9 +45,9 @@ def run(
     $ gravcore run results/project.toml --set separation.height=1.3km
     """
     _check_device(device, scheduler)
-    _run(
-        file, output, typed_settings(table_options, short_forms, device, changes), fresh, scheduler
-    )
+    with _loaded() as painter:
+        settings = typed_settings(table_options, short_forms, device, changes)
+        _run(painter, file, output, settings, fresh, scheduler)
 
 
 def demo(
@@ -56,11 +62,11 @@ def demo(
     $ gravcore demo -o malang
     """
     _check_device(device)
-    _load()
-    from gravcore.project._starting import DEMO_SETTINGS, demo_data
+    with _loaded() as painter:
+        from gravcore.project._starting import DEMO_SETTINGS, demo_data
 
-    settings = typed_settings({}, ShortForms(), device, changes)
-    _run(demo_data(output), output, DEMO_SETTINGS | settings, fresh)
+        settings = typed_settings({}, ShortForms(), device, changes)
+        _run(painter, demo_data(output), output, DEMO_SETTINGS | settings, fresh)
 
 
 def init(
@@ -90,31 +96,36 @@ def _check_device(device: str | None, scheduler: str | None = None) -> None:
         resolve_device(device)
 
 
-@cache
-def _load() -> None:
-    """Import the chain. Searching its modules for garbage, again and again, would take a second."""
-    gc.disable()
-    try:
-        importlib.import_module("gravcore.project._run")
-        gc.freeze()
-    finally:
-        gc.enable()
+@contextmanager
+def _loaded() -> Iterator["Painter"]:
+    """Import the chain, while the painter imports its own libraries on another core."""
+    from gravcore.project._painter import Painter
+
+    with Painter(gravcore.build_info()["threads"]) as painter:
+        if _CHAIN not in sys.modules:
+            painter.start()
+            gc.disable()  # searching the modules for garbage again and again would take a second
+            try:
+                importlib.import_module(_CHAIN)
+                gc.freeze()
+            finally:
+                gc.enable()
+        yield painter
 
 
 def _run(
+    painter: "Painter",
     file: Path,
     output: Path | None,
     settings: dict[str, Any],
     fresh: bool,
     scheduler: str | None = None,
 ) -> None:
+    from gravcore.compute._cluster import connect
+    from gravcore.project._run import run_beside
+
     if str(output) == "-":
         raise InputError("A run writes several files, so -o needs a folder.")
-    _load()
-    from gravcore.compute._cluster import connect
-
-    options = {"settings": settings, "fresh": fresh, "processes": gravcore.build_info()["threads"]}
-    with connect(scheduler) as client, Ticker() as progress:
-        options["client"] = client
-        result = gravcore.run(file, output, log=progress.say, progress=progress.show, **options)
+    with connect(scheduler) as client, Ticker() as ticker:
+        result = run_beside(painter, file, output, settings, fresh, client, ticker.say, ticker.show)
     say(f"\nDone. Open {result.report} in a browser.")

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from gravcore.base._checks import choice
 from gravcore.geo._grids import lattice
 from gravcore.maps.filters._spectrum import named_lines
 from gravcore.plot._maps import draw_map, map_unit, plot_map
-from gravcore.plot._sheet import add_colorbar
+from gravcore.plot._sheet import Sheet, add_colorbar
 from gravcore.plot._style import colors, literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from gravcore.maps.filters._continuation import HeightComparison
     from gravcore.maps.filters._spectrum import SpectralDepths
     from gravcore.maps.gridding._depths import DepthComparison
@@ -133,8 +133,8 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
     >>> figure = gravcore.plot_spectrum(gravcore.spectral_depths(grid))
     >>> figure.savefig("spectrum.png")
     """
-    figure = new_figure()
-    axes = figure.subplots()
+    sheet = Sheet(1, 1, 5.85, 4.0, bar="")
+    (axes,) = sheet.panels
     k = depths.spectrum["wavenumber"].values
     level = np.log(depths.spectrum.where(depths.spectrum > 0).values)
     axes.plot(1000 * k, level, ".", color="0.35", ms=4)
@@ -143,7 +143,7 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
         start = (depths.resolved + k[k > depths.resolved][0]) / 2
         axes.axvspan(1000 * start, 1000 * k[-1], color="0.92", zorder=0, label="Not resolved")
     if not (lines := named_lines(depths)):
-        axes.set_title(f"No depth: {depths.reason}", fontsize="medium")
+        axes.set_title(f"No depth: {depths.reason}", fontsize="medium", y=1)
     for name, line in lines.items():
         band, color = np.array(line.band), "C0" if name == "Residual" else "C3"
         label = f"{name}: {line.depth:,.0f} ± {line.error:,.0f} m below the data"
@@ -153,7 +153,7 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
     axes.axvline(1000 * depths.cutoff, color="k", lw=0.8, ls="--", label=label)
     axes.set(xlabel="Wavenumber (rad/km)", ylabel="ln amplitude", ylim=limits, xlim=(0, None))
     axes.legend(loc="upper right")
-    return figure
+    return sheet.figure
 
 
 def plot_filtered(
@@ -220,6 +220,8 @@ def _per_kilometre(grid: xr.DataArray) -> xr.DataArray:
 
 
 def _draw_features(figure: Figure, features: pd.DataFrame, unit: float) -> None:
+    from matplotlib.collections import LineCollection
+
     axes = figure.axes[0]
     names = ["easting", "northing"] if "easting" in features else ["longitude", "latitude"]
     if "line" in features:

@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import Coordinates, FloatArray, one_each, positions
@@ -21,6 +17,11 @@ from gravcore.plot._maps import draw_scale, map_panels
 from gravcore.plot._overlays import draw_overlays
 from gravcore.plot._sheet import Sheet
 from gravcore.plot._style import colors, is_symmetric, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
 
 
 def plot_fit(
@@ -157,6 +158,8 @@ def plot_trade_off(
     >>> figure = gravcore.plot_trade_off(result.curve, result.trade_off)
     >>> figure.savefig("trade-off.png")
     """
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
     require_columns(curve, "trade_off", "chi2", "roughness")
     curve = drawable(curve)
     if not len(curve):

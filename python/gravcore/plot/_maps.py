@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
-from matplotlib.image import AxesImage
-from matplotlib.patheffects import withStroke
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import BoolArray, FloatArray
@@ -24,7 +18,13 @@ from gravcore.geo._overlay import Overlay
 from gravcore.geo._stations import require_columns
 from gravcore.plot._overlays import draw_overlays, write_beside
 from gravcore.plot._sheet import Sheet
-from gravcore.plot._style import colors, is_symmetric
+from gravcore.plot._style import colors, is_symmetric, round_ticks, white_rim
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
 Stations: TypeAlias = pd.DataFrame | tuple[ArrayLike, ArrayLike]
 
@@ -267,7 +267,7 @@ def label_map(axes: Axes, geographic: bool = False, latitude: float = 0.0) -> No
     rooms = np.multiply(pixels, (1.4, 2.8)) / axes.figure.dpi  # labels to the inch
     for axis, room in zip((axes.xaxis, axes.yaxis), rooms, strict=True):
         count = int(np.clip(round(room), 1, 6))
-        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=min(count, 2)))
+        axis.set_major_locator(round_ticks(count, min_n_ticks=min(count, 2)))
 
 
 def draw_scale(axes: Axes, geographic: bool = False) -> None:
@@ -278,11 +278,11 @@ def draw_scale(axes: Axes, geographic: bool = False) -> None:
     power = 10 ** np.floor(np.log10(width / 4))
     metres = power * max(step for step in (1, 2, 5) if step * power <= width / 4 * 1.001)
     style: dict[str, Any] = {"transform": axes.transAxes, "color": "k", "zorder": 7}
-    rim = [withStroke(linewidth=4.5, foreground="white")]
+    rim = white_rim(4.5)
     ends = [0.03, 0.03 + metres / width]
     axes.plot(ends, [0.035] * 2, lw=2.5, solid_capstyle="butt", path_effects=rim, **style)
     text = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    rim = [withStroke(linewidth=2.5, foreground="white")]
+    rim = white_rim(2.5)
     axes.text(
         sum(ends) / 2, 0.05, text, ha="center", va="bottom", size=9, path_effects=rim, **style
     )
@@ -303,9 +303,7 @@ def _contour(axes: Axes, east: Any, north: Any, values: Any, scale: dict[str, An
     east, north, values = east[::skip], north[::skip], values[::skip, ::skip]
     if min(values.shape) < 2 or not values.count():
         return
-    levels = np.asarray(
-        MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(scale["vmin"], scale["vmax"])
-    )
+    levels = np.asarray(round_ticks(14).tick_values(scale["vmin"], scale["vmax"]))
     if (levels := levels[(levels > values.min()) & (levels < values.max())]).size:
         axes.contour(east, north, values, levels, colors="k", linewidths=0.35, alpha=0.55)
 

@@ -3,14 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import BoolArray, FloatArray, finite, positive
@@ -21,7 +16,12 @@ from gravcore.plot._maps import draw_scale, map_panels
 from gravcore.plot._model_cuts import DrawnModel
 from gravcore.plot._overlays import draw_on_section, draw_overlays, write_beside
 from gravcore.plot._sheet import Sheet
-from gravcore.plot._style import colors, is_symmetric
+from gravcore.plot._style import colors, is_symmetric, round_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
 
 FADED = 0.72  # the share of grey in the colour of a block that the data cannot see
 GREY = 0.86
@@ -91,7 +91,7 @@ def plot_slices(
     sheet, panels = map_panels(
         len(levels), np.ptp(north) / np.ptp(east), names=len(overlays), heading=True
     )
-    scale = model_colors(blocks, limits)
+    scale = _model_colors(blocks, limits)
     for axes, height in zip(panels, levels, strict=True):
         image = _shaded(scale, *blocks.level(height))
         axes.pcolorfast(east, north, image)
@@ -171,12 +171,12 @@ def plot_cross_sections(
     height = np.clip(7 * stretch * (top - bottom) / max(reaches.max(), 1e-9), 0.3, 3.2)
     width = height * reaches.max() / (stretch * (top - bottom))
     sheet = Sheet(len(lines), 1, width, height, gap=0.85, names=len(overlays), heading=True)
-    scale = model_colors(blocks, limits)
+    scale = _model_colors(blocks, limits)
     for number, (axes, ends) in enumerate(zip(sheet.panels, lines, strict=True)):
         _draw_cut(axes, blocks, ends, scale)
         axes.set(xlim=(0, reaches[number] / _KM), ylim=(bottom / _KM, top / _KM), anchor="W")
         axes.set(aspect=stretch, xlabel="Distance (km)", ylabel="Height (km)")
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(round_ticks(4))
         decimals = max(2 - int(np.floor(np.log10(reaches[number] / _KM))), 0)
         start, end = (", ".join(f"{value:z.{decimals}f}" for value in at) for at in ends / _KM)
         text = f"{_letter(number)} ({start}) to {_letter(number)}′ ({end})"
@@ -193,9 +193,17 @@ def usual_sections(blocks: DrawnModel) -> list[list[float]]:
     return [[east[0], y, east[-1], y], [x, north[0], x, north[-1]]]
 
 
-def model_colors(blocks: DrawnModel, limits: tuple[float, float] | None = None) -> ScalarMappable:
+def is_centered(blocks: DrawnModel, limits: tuple[float, float] | None) -> bool:
+    """Whether white is zero."""
+    return blocks.signed if limits is None else is_symmetric(limits)
+
+
+def _model_colors(blocks: DrawnModel, limits: tuple[float, float] | None = None) -> ScalarMappable:
     """One colour scale for all views of a model."""
-    scale = colors(blocks.values, blocks.signed if limits is None else is_symmetric(limits), limits)
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    scale = colors(blocks.values, is_centered(blocks, limits), limits)
     return ScalarMappable(Normalize(scale["vmin"], scale["vmax"]), scale["cmap"])
 
 

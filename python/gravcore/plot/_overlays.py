@@ -1,22 +1,24 @@
 """Overlays on maps and on vertical sections."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import is_color_like, to_hex
-from matplotlib.patheffects import withStroke
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._errors import InputError, warn
 from gravcore.geo._grids import wrapped
 from gravcore.geo._overlay import Overlay
-from gravcore.plot._style import literal
+from gravcore.plot._style import literal, white_rim
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # These stand out on both colour scales, with a white rim.
 _COLORS = ("#111111", "#d81b9a", "#00893e", "#f07f00", "#7b3fe4")
-_RIM = [withStroke(linewidth=2.4, foreground="white")]
+_RIM = 2.4  # points
 _MOST_LABELS = 60
 _LONGEST_LABEL = 40
 _MOST_VECTORS = 5000
@@ -25,6 +27,8 @@ _MOST_VECTORS = 5000
 def colored(overlays: Sequence[Overlay], crs: str | None) -> Iterator[tuple[Overlay, str]]:
     """Each overlay in the system `crs`, with its colour."""
     for number, overlay in enumerate(overlays):
+        from matplotlib.colors import is_color_like, to_hex
+
         if not isinstance(overlay, Overlay):
             raise InputError(f"An overlay is a {type(overlay).__name__}. Use read_overlay.")
         # Black dots would pass for stations.
@@ -46,7 +50,7 @@ def draw_overlays(axes: Axes, overlays: Sequence[Overlay], crs: str | None, unit
         inside = np.asarray(((points >= low) & (points <= high)).all(axis=1))
         lines = _near(lines, low, high)
         if len(lines):
-            style: dict[str, Any] = {"color": color, "lw": 1.1, "path_effects": _RIM}
+            style: dict[str, Any] = {"color": color, "lw": 1.1, "path_effects": white_rim(_RIM)}
             axes.plot(
                 *lines.T, label=literal(overlay.name), rasterized=len(lines) > 50_000, **style
             )
@@ -134,7 +138,12 @@ def _draw_points(
 
 def write_beside(axes: Axes, text: str, place: Any, color: str = "k") -> None:
     """A small label that stays legible on any colour, and inside the panel."""
-    style: dict[str, Any] = {"fontsize": 8, "color": color, "path_effects": _RIM, "zorder": 6}
+    style: dict[str, Any] = {
+        "fontsize": 8,
+        "color": color,
+        "path_effects": white_rim(_RIM),
+        "zorder": 6,
+    }
     text = text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
     west, east = axes.get_xlim()
     side, style["ha"] = (-4, "right") if place[0] > east - (east - west) / 4 else (4, "left")

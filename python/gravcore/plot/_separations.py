@@ -1,11 +1,17 @@
 """The residuals of several separations, side by side."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from gravcore.plot._maps import draw_map, map_panels
 from gravcore.plot._style import colors
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot_residuals(residuals: dict[str, xr.DataArray]) -> Figure:
@@ -19,6 +25,7 @@ def plot_residuals(residuals: dict[str, xr.DataArray]) -> Figure:
         }
         labels = {"xlabel": axes.get_xlabel(), "ylabel": axes.get_ylabel()}
         image = draw_map(axes, grid, contours=False, **scale)
-        axes.set(title=title, **labels, **ticks)
+        axes.set(**labels, **ticks)
+        axes.set_title(title, y=1)
     sheet.colorbar(image, values, first.attrs.get("units", ""))
     return sheet.figure

@@ -4,19 +4,20 @@ Maps and sections fix their own proportions, so their places can be worked out i
 draws in half the time that a layout engine needs to find them.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colorbar import Colorbar
-from matplotlib.contour import ContourSet
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from gravcore.plot._style import literal, new_figure
+from gravcore.plot._style import literal, new_figure, round_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colorbar import Colorbar
+    from matplotlib.figure import Figure
 
 # Inches.
 _LEFT, _TOP, _BOTTOM, _RIGHT = 0.9, 0.42, 0.6, 0.25
@@ -65,6 +66,8 @@ class Sheet:
         self, colored: ScalarMappable, values: ArrayLike, units: object, below: Axes | None = None
     ) -> None:
         """A bar beside all panels, or `below` one. An end that some `values` pass is pointed."""
+        from matplotlib.contour import ContourSet
+
         left, bottom, wide, high = self._frame
         if below is None:
             length = min(max(high, 1.4), high + _TOP, 4.5)
@@ -80,6 +83,8 @@ class Sheet:
 
     def legend(self) -> None:
         """Name, under the panels, whatever has a label in any of them."""
+        from matplotlib.lines import Line2D
+
         named: dict[str, Any] = {}
         for panel in self.panels:
             handles, labels = panel.get_legend_handles_labels()
@@ -122,7 +127,7 @@ def _fill_bar(
         label=literal(units),
         extend=("neither", "min", "max", "both")[below + 2 * above],
         orientation="horizontal" if level else "vertical",
-        ticks=MaxNLocator(4 if level else 7, steps=[1, 2, 5, 10]),
+        ticks=round_ticks(4 if level else 7),
     )
     bar.formatter.set_useOffset(False)  # type: ignore[attr-defined]
     return bar

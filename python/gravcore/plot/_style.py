@@ -1,21 +1,47 @@
-"""What all figures share: their frame, colours, labels and how they are saved."""
+"""What all figures share: their frame, colours, ticks and labels.
 
-from typing import Any
+Modules here import matplotlib inside their functions, since a run that has its figures drawn by
+another process never needs it.
+"""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from cmcrameri import cm
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import finite
 from gravcore.base._errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import Locator
 
 _TAIL = 0.2  # per cent of the values at each end of a colour scale that may saturate
 
 
 def new_figure(width: float = 7.0, height: float = 5.0, layout: Any = "constrained") -> Figure:
     """An empty figure, in inches. It belongs to no window, so it needs no display."""
+    from matplotlib.figure import Figure
+
     return Figure((width, height), dpi=110, layout=layout)
+
+
+def round_ticks(count: int, **options: Any) -> Locator:
+    """At most `count` steps of 1, 2 or 5 times a power of ten."""
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(count, steps=[1, 2, 5, 10], **options)
+
+
+def white_rim(width: float) -> list[Any]:
+    """The path effects that set a line or text off from a map."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=width, foreground="white")]
 
 
 def literal(text: object) -> str:
@@ -27,11 +53,33 @@ def colors(
     values: ArrayLike, centered: bool = False, limits: ArrayLike | None = None
 ) -> dict[str, Any]:
     """`cmap`, `vmin` and `vmax` for `values`; if `centered`, white is zero."""
+    from cmcrameri import cm
+
+    name, low, high = color_scale(values, centered, limits)
+    return {"cmap": getattr(cm, name), "vmin": low, "vmax": high}
+
+
+def color_scale(
+    values: ArrayLike, centered: bool, limits: ArrayLike | None
+) -> tuple[str, float, float]:
+    """The name of one of Crameri's colour maps, and the values at its ends."""
     low, high = _range(values) if limits is None else _limits(limits)
     if centered:
         reach = max(-low, high) or 1.0
-        return {"cmap": cm.vik, "vmin": -reach, "vmax": reach}
-    return {"cmap": cm.batlow, "vmin": low, "vmax": high if high > low else low + 1}
+        return "vik", -reach, reach
+    return "batlow", low, high if high > low else low + 1
+
+
+def palette(name: str) -> list[str]:
+    """That colour map as #rrggbb. Its table is read directly, as its package loads pyplot."""
+    try:
+        folder = Path(str(getattr(find_spec("cmcrameri"), "origin", ""))).parent
+        table = np.loadtxt(folder / "cmaps" / f"{name}.txt")
+    except OSError:
+        from cmcrameri import cm
+
+        table = getattr(cm, name)(np.linspace(0, 1, 256))[:, :3]
+    return ["#" + bytes(row).hex() for row in np.round(255 * table).astype(np.uint8)]
 
 
 def is_symmetric(limits: ArrayLike) -> bool:

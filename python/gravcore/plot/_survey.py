@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
-from matplotlib.figure import Figure
 
 from gravcore.base._errors import InputError
 from gravcore.plot._style import literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from gravcore.corrections._density import DensityEstimate
     from gravcore.survey.network._result import Adjustment
 
@@ -58,8 +58,9 @@ def plot_density(estimate: DensityEstimate) -> Figure:
     >>> figure = gravcore.plot_density(gravcore.estimate_density(stations, trend=0))
     >>> figure.savefig("density.png")
     """
-    figure = new_figure(10, 4.2)
-    left, right = figure.subplots(1, 2)
+    figure = new_figure(10, 4.2, layout="none")
+    margins = {"left": 0.08, "right": 0.975, "bottom": 0.125, "top": 0.85, "wspace": 0.24}
+    left, right = figure.subplots(1, 2, gridspec_kw=margins)
     _parasnis(left, estimate)
     _nettleton(right, estimate)
     regional = f"regional of degree {estimate.trend} removed" if estimate.trend else "no regional"
@@ -81,10 +82,10 @@ def _parasnis(axis: Axes, estimate: DensityEstimate) -> None:
     axis.plot(ends, fit, color="C3", label="estimate")
     axis.fill_between(ends, low, high, color="C3", alpha=0.2, label="two standard errors")
     axis.set(
-        title="Parasnis",
         xlabel="Attraction of the topography at 1000 kg/m³ (mGal)",
         ylabel="Free-air anomaly (mGal)",
     )
+    axis.set_title("Parasnis", y=1)
     axis.legend(loc="upper left", frameon=False)
 
 
@@ -95,8 +96,8 @@ def _nettleton(axis: Axes, estimate: DensityEstimate) -> None:
     axis.plot(trials, estimate.correlation(trials), color="C0")
     axis.axvline(density, color="C3")
     axis.axvspan(density - 2 * error, density + 2 * error, color="C3", alpha=0.2)
+    axis.set_title("Nettleton", y=1)
     axis.set(
-        title="Nettleton",
         xlabel="Trial density (kg/m³)",
         ylabel="Correlation of Bouguer anomaly and height",
         xlim=(trials[0], trials[-1]),
@@ -190,6 +191,8 @@ def plot_diurnal(reduction: MagneticReduction) -> Figure:
     >>> figure = gravcore.plot_diurnal(reduction)
     >>> figure.savefig("diurnal.png")
     """
+    from matplotlib.dates import ConciseDateFormatter
+
     readings, base = reduction.readings, reduction.base
     if not isinstance(getattr(readings.get("time"), "dtype", None), pd.DatetimeTZDtype):
         raise InputError("The readings have no times with a zone to draw them against.")

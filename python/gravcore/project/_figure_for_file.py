@@ -1,12 +1,13 @@
 """The figure that suits a file: what `gravcore plot` draws."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from gravcore.base._errors import InputError
 from gravcore.geo._crs import WGS84, transform
@@ -23,6 +24,9 @@ from gravcore.plot._maps import plot_map, plot_stations
 from gravcore.plot._model_cuts import DrawnModel
 from gravcore.plot._models import plot_cross_sections, plot_slices
 from gravcore.project.report._viewer import viewer_data, viewer_html
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The wishes that each kind of file can meet, besides a title, overlays and limits.
 _OWN = {

@@ -1,89 +1,104 @@
-"""Drawing a run's figures on several cores.
+"""Drawing a run's figures in another process, while its later steps compute.
 
-Matplotlib holds the interpreter's lock, so threads gain nothing, and a new interpreter would
-spend longer on its imports than on the figures. Hence forks, where those are safe.
+Matplotlib holds the interpreter's lock, so a thread would gain nothing. The painter is only a
+help: what it leaves undone, for whatever reason, is drawn here, so faults and warnings show here.
+This module loads no library, so that the painter can start before the command's own imports.
 """
 
+from __future__ import annotations
+
 import os
+import pickle
 import signal
+import subprocess
 import sys
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, TYPE_CHECKING, Self
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from gravcore.project._drawing import Drawing
 
-from gravcore.io._figures import write_figure
+HEADER = 8  # bytes, for the length of a message
 
-_MOST_SHARED = 256  # a figure's number is one byte
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """A figure that is still to be drawn, and the files that it goes to."""
-
-    draw: Callable[[], Figure]
-    files: list[Path]
-    dpi: float
-
-    def save(self) -> None:
-        figure = self.draw()
-        for file in self.files:
-            write_figure(figure, file, dpi=self.dpi)
-            figure.set_layout_engine("none")  # it has done its work
+_PROGRAM = """import sys
+processes, *sys.path[:] = sys.argv[1:]
+from gravcore.project._easel import serve
+serve(int(processes))"""
+_LARGEST = 200e6  # bytes; a larger drawing is not worth its copies
+_ALONE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def paint(drawings: Sequence[Drawing], processes: int) -> None:
-    """Save all `drawings`. What a fork leaves undone is drawn here, so its faults show here."""
-    forks = min(processes, len(drawings) // 2) - 1
-    if forks > 0:
-        _share(drawings[:_MOST_SHARED], forks)
-    for drawing in drawings:
-        if not all(file.exists() for file in drawing.files):
-            drawing.save()
+class Painter:
+    """Takes drawings, and has saved them all by the end of `finish`. Leaving it stops its work."""
+
+    def __init__(self, processes: int) -> None:
+        self._processes = processes
+        self._drawings: list[Drawing] = []
+        self._process: subprocess.Popen[bytes] | None = None
+        self._sender = ThreadPoolExecutor(1)  # the pipe is full while the painter is busy
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop()
+
+    def start(self) -> None:
+        """Let the painter load its libraries."""
+        # Where Python is embedded or frozen, its executable is some other program.
+        is_python = Path(sys.executable or "").name.lower().startswith("python")
+        if self._process or self._processes < 2 or not is_python:
+            return
+        with suppress(OSError):
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _PROGRAM, str(self._processes), *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | _ALONE,
+                process_group=None if sys.platform == "win32" else 0,
+            )
+
+    def add(self, drawing: Drawing) -> None:
+        self._drawings.append(drawing)
+        if self._process and self._process.stdin:
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                if len(message := pickle.dumps((drawing, _style()), 5)) <= _LARGEST:
+                    self._sender.submit(_send, self._process.stdin, message)
+
+    def finish(self) -> None:
+        if self._process and self._process.stdin and self._drawings:
+            self._sender.submit(self._process.stdin.close)
+            self._process.wait()
+        self._stop()
+        for drawing in self._drawings:
+            if not all(file.exists() for file in drawing.files):
+                drawing.save()
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if not (process and process.stdin):
+            return
+        if sys.platform != "win32" and process.returncode != 0:
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)  # with its forks
+        process.kill()
+        process.wait()
+        self._sender.shutdown(cancel_futures=True)
+        with suppress(OSError):
+            process.stdin.close()
 
 
-def _share(drawings: Sequence[Drawing], forks: int) -> None:
-    if sys.platform != "linux":
-        return
-    queue, inlet = os.pipe()
-    os.write(inlet, bytes(reversed(range(len(drawings)))))  # the slowest come last in a run
-    os.close(inlet)
-    children: list[int] = []
-    try:
-        # The forks take no lock that another thread could hold, which is what Python warns of.
-        with (
-            suppress(OSError),
-            warnings.catch_warnings(action="ignore", category=DeprecationWarning),
-        ):
-            for _ in range(forks):
-                children.append(os.fork() or _help(drawings, queue))
-        for number in _numbers(queue):
-            drawings[number].save()
-        while children:
-            os.waitpid(children[-1], 0)
-            children.pop()
-    finally:
-        os.close(queue)
-        for child in children:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+def _send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(HEADER))
+    pipe.write(message)
+    pipe.flush()
 
 
-def _numbers(queue: int) -> Iterator[int]:
-    while taken := os.read(queue, 1):
-        yield taken[0]
-
-
-def _help(drawings: Sequence[Drawing], queue: int) -> int:
-    """A fork's whole life. It stops at its first warning or error, or when it is orphaned."""
-    try:
-        parent = os.getppid()
-        warnings.simplefilter("error", UserWarning)
-        for number in _numbers(queue):
-            if os.getppid() == parent:
-                drawings[number].save()
-    finally:
-        os._exit(0)
+def _style() -> dict[str, object]:
+    """Matplotlib's settings, if this program may have changed them."""
+    if (matplotlib := sys.modules.get("matplotlib")) is None:
+        return {}
+    return {name: matplotlib.rcParams[name] for name in matplotlib.rcParams if name != "backend"}

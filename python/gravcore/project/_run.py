@@ -16,12 +16,12 @@ from gravcore.base._spelling import in_ascii
 from gravcore.compute._cluster import workers
 from gravcore.io._files import PathLike, input_path, write_text
 from gravcore.jobs._words import setting_text
-from gravcore.jobs.settings._declare import plain
+from gravcore.jobs.settings._declare import Settings, plain
 from gravcore.project import _cache
 from gravcore.project._chain import SECTIONS, STEPS
 from gravcore.project._codec import digest
 from gravcore.project._folder import Folder, checksum
-from gravcore.project._painter import paint
+from gravcore.project._painter import Painter
 from gravcore.project._project import Project, open_project
 from gravcore.project._project_text import project_text, seal
 from gravcore.project._result import Run, summarise
@@ -72,7 +72,8 @@ def run(
     fresh : bool
         Compute everything again.
     processes : int
-        How many may draw the figures. Above 1 the process forks, on Linux only.
+        Above 1, another process draws the figures while the later steps compute. On Linux, up to
+        this many share that work.
     client : dask.distributed.Client, optional
         Its workers compute the terrain and the inversion.
     log : callable, optional
@@ -101,18 +102,32 @@ def run(
     >>> print(f"{float(result.anomaly.max()):.0f} mGal in {result.report.name}")
     5 mGal in report.html
     """
+    with Painter(processes) as painter:
+        return run_beside(painter, file, output, settings, fresh, client, log, progress)
+
+
+def run_beside(
+    painter: Painter,
+    file: PathLike,
+    output: PathLike | None,
+    settings: Mapping[str, Any] | None,
+    fresh: bool,
+    client: Any,
+    log: Log | None,
+    progress: Log | None,
+) -> Run:
+    """`run`, with a painter that may have started already."""
     project = open_project(file, settings)
     if client is not None:
         workers(client)  # an unusable cluster is reported before the steps that need none
-        processes = 1  # a fork could inherit a lock that the client's thread holds
     files = [input_path(file) for part in project.sections.values() for file in part.files()]
     checksums = {str(file): _input_checksum(file) for file in files}
     path = project.output if output is None else Path(output).expanduser()
     folder = Folder(path, [*files, *filter(None, [project.file])], fresh)
-    runner = _Runner(project, folder, checksums, _tolerant(log), _tolerant(progress))
-    with folder.opened():
+    runner = _Runner(project, folder, painter, checksums, _tolerant(log), _tolerant(progress))
+    with folder.opened(), painter:  # it must stop before its files are swept away
         runner.work(fresh, client)
-        summary = runner.present(processes)
+        summary = runner.conclude()
         names = folder.publish()
     reused = tuple(done.step.name for done in runner.done if done.reused)
     return Run(path, tuple(names), summary, reused, runner.done[-1].products)
@@ -157,7 +172,13 @@ def _noting_warnings(noted: list[str]) -> Iterator[None]:
 
 class _Runner:
     def __init__(
-        self, project: Project, folder: Folder, checksums: dict[str, str], log: Log, progress: Log
+        self,
+        project: Project,
+        folder: Folder,
+        painter: Painter,
+        checksums: dict[str, str],
+        log: Log,
+        progress: Log,
     ) -> None:
         self.project, self.folder, self.checksums = project, folder, checksums
         self.log, self.progress = log, progress
@@ -167,13 +188,15 @@ class _Runner:
         report = project.sections["report"]
         assert isinstance(report, ReportSettings)
         self.report = report
-        self.page = Page(folder, report)
+        self.page = Page(folder, report, painter)
 
     def work(self, fresh: bool, client: Any) -> None:
         products: dict[str, Any] = {}
         digests: dict[str, str] = {}
         with self._noting():  # a faulty overlay should not wait for the end of a long run
             self.page.overlays = read_overlays(self.report)
+        if self.report.formats:
+            self.page.painter.start()
         for step in STEPS:
             self._reopen_choices(step.name)
             settings = self.project.sections[step.name]
@@ -199,6 +222,7 @@ class _Runner:
             record = replace(outcome.record, reasons=kept | outcome.record.reasons)
             self.done.append(_Done(step, record, products, key, reused))
             self._tell(step, record, kept)
+            self._present(self.done[-1])
 
     def _seal(self, settings: Mapping[str, Any]) -> str:
         return seal(next(reversed(self.seals.values()), ""), settings, self.checksums)
@@ -207,9 +231,13 @@ class _Runner:
         """What an earlier run chose no longer holds once the grounds for it have changed."""
         given, chosen = self.project.sections[section], self.project.reasons.get(section, {})
         if chosen and self.project.seals.get(section) != self._seal(plain(given)):
-            reopened = {name: one.default for name, one in given.table.items() if name in chosen}
-            self.project.sections[section] = given.but(**reopened)
+            self.project.sections[section] = self._as_given(section)
             del self.project.reasons[section]
+
+    def _as_given(self, section: str) -> Settings:
+        """Without what an earlier run chose."""
+        given, chosen = self.project.sections[section], self.project.reasons.get(section, {})
+        return given.but(**{n: one.default for n, one in given.table.items() if n in chosen})
 
     def _outcome(
         self, step: Step[Any], task: Task[Any], digests: dict[str, str], fresh: bool
@@ -219,6 +247,8 @@ class _Runner:
         self.log(f"[{step.name}]{' unchanged since the last run' if stored else ''}")
         if stored:
             return stored, True
+        if step.slow:
+            self._foresee(task.client)
         try:
             with _noting_warnings(task.record.warnings):
                 step.work(task)
@@ -227,6 +257,20 @@ class _Runner:
                 warn(text)
             raise
         return _cache.save(file, task.record, task.made, files), False
+
+    def _foresee(self, client: Any) -> None:
+        sections = {name: self._as_given(name) for name in self.project.sections}
+        for step in STEPS:
+            if step.foresee:
+                task = Task(
+                    step.name,
+                    sections[step.name],
+                    self.done[-1].products,
+                    {},
+                    self.progress,
+                    client=client,
+                )
+                step.foresee(task, sections)
 
     def _checksums_of(self, section: str) -> dict[str, str]:
         return {str(f): self.checksums[str(f)] for f in self.project.sections[section].files()}
@@ -260,20 +304,20 @@ class _Runner:
         if names := [f"{step.name}.{name}" for name in given]:
             self._warn([f"Not used: {', '.join(names)}. These data do not pass that step."])
 
-    def present(self, processes: int) -> dict[str, Any]:
+    def _present(self, done: _Done) -> None:
+        step, looks = done.step, [plain(self.report), self._checksums_of("report")]
+        settings, keys = self.project.sections[step.name], (done.key, digest([done.key, looks]))
+        view = View(self.page, step.title, settings, done.record, done.products, keys)
+        with self._noting():
+            step.present(view)
+        view.section(step.title)
+        view.block("settings", step.name)
+
+    def conclude(self) -> dict[str, Any]:
         self.log("[report]")
-        looks = [plain(self.report), self._checksums_of("report")]
-        for done in self.done:
-            step, keys = done.step, (done.key, digest([done.key, looks]))
-            settings = self.project.sections[step.name]
-            view = View(self.page, step.title, settings, done.record, done.products, keys)
-            with self._noting():
-                step.present(view)
-            view.section(step.title)
-            view.block("settings", step.name)
         self.progress("drawing the figures")
         with self._noting():
-            paint(self.page.drawings, processes)
+            self.page.painter.finish()
         records = {done.step.name: done.record for done in self.done}
         summary = summarise(records, self.done[-1].products, self.checksums, self.warnings)
         saved_as = self._save_project(records)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
 from gravcore.jobs._job import Job, S, T
-from gravcore.jobs.settings._declare import plain
+from gravcore.jobs.settings._declare import Settings, plain
 from gravcore.project._products import Product
 
 if TYPE_CHECKING:
@@ -108,6 +108,8 @@ class Step(Generic[S]):
     work: computes, and stores products in the task.
     present: turns products into files, figures and text. It also runs when the work was reused.
     added: projects were saved before it existed, so it enters their seals only with a setting.
+    slow: before it works, the later steps may `foresee` a refusal.
+    foresee: is given the products so far, and all sections' settings. It keeps nothing.
     """
 
     name: str
@@ -117,3 +119,5 @@ class Step(Generic[S]):
     present: Callable[["View[S]"], None]
     applies: Callable[[Task[S]], bool] = lambda task: True
     added: bool = False
+    slow: bool = False
+    foresee: Callable[[Task[S], Mapping[str, Settings]], None] | None = None

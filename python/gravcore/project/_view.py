@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -12,8 +13,9 @@ from gravcore.io.grids._grids import write_grid
 from gravcore.io.tables._write_table import write_table
 from gravcore.jobs._job import S, T
 from gravcore.plot._maps import plot_map
+from gravcore.project._drawing import Drawing
 from gravcore.project._folder import Folder
-from gravcore.project._painter import Drawing
+from gravcore.project._painter import Painter
 from gravcore.project._products import STATIONS, Product
 from gravcore.project._step import Record
 from gravcore.project.report._settings import ReportSettings
@@ -40,8 +42,8 @@ class Page:
 
     folder: Folder
     settings: ReportSettings
+    painter: Painter
     overlays: list["Overlay"] = field(default_factory=list)
-    drawings: list[Drawing] = field(default_factory=list)
     sections: dict[str, ReportSection] = field(default_factory=dict)
 
 
@@ -49,7 +51,7 @@ class View(Generic[S]):
     """A step's settings and record, and the products as they stood when it ended.
 
     Files and figures are given as functions, which are called only if the last run's are stale.
-    A figure's is called after all steps have presented, so bind any loop variable to it.
+    A figure's may be called in another process, so it is a `partial` of a module's function.
     """
 
     def __init__(
@@ -110,7 +112,7 @@ class View(Generic[S]):
     def grid_file(self, name: str, grid: xr.DataArray) -> None:
         self.file(name, lambda path: write_grid(grid, path))
 
-    def figure(self, name: str, caption: str, draw: Callable[[], "Figure"]) -> None:
+    def figure(self, name: str, caption: str, draw: "partial[Figure]") -> None:
         """Show a figure, and save it as figures/NAME.png and in the other formats."""
         if not self.report.formats:
             return
@@ -119,10 +121,10 @@ class View(Generic[S]):
             end: page.folder.claim(f"figures/{name}.{end}", self._figure_key) for end in endings
         }
         if missing := [file for file in files.values() if not file.exists()]:
-            page.drawings.append(Drawing(draw, missing, self.report.dpi))
+            page.painter.add(Drawing(draw, missing, self.report.dpi))
         self.block("figure", {"name": name, "caption": caption, "files": files})
 
     def map(self, name: str, caption: str, grid: xr.DataArray, **options: Any) -> None:
         """A figure of `grid` with the stations and overlays. `options` are those of `plot_map`."""
         options = {"stations": self.products.get(STATIONS), "overlays": self.overlays} | options
-        self.figure(name, caption, lambda: plot_map(grid, **options))
+        self.figure(name, caption, partial(plot_map, grid, **options))

@@ -6,13 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_hex
 
 from gravcore.base._checks import FloatArray, IntArray
 from gravcore.geo._overlay import Overlay
 from gravcore.plot._model_cuts import DrawnModel
-from gravcore.plot._models import FADED, GREY, model_colors
+from gravcore.plot._models import FADED, GREY, is_centered
 from gravcore.plot._overlays import colored
+from gravcore.plot._style import color_scale, palette
 from gravcore.project.report._templates import render
 
 # The viewer draws without a graphics card, and stays fluent up to about this many blocks.
@@ -38,7 +38,7 @@ def viewer_data(
         upward = upward[:, (cuts[1][:-1] + cuts[1][1:]) // 2][
             :, :, (cuts[2][:-1] + cuts[2][1:]) // 2
         ]
-    scale = model_colors(blocks, limits)
+    colors, *ends = color_scale(blocks.values, is_centered(blocks, limits), limits)
     box = np.array([mesh.easting[[0, -1]], mesh.northing[[0, -1]], [upward.min(), upward.max()]])
     return {
         "name": blocks.name,
@@ -51,8 +51,8 @@ def viewer_data(
         "codes": _packed(codes + 2**15 * ~seen, "<u2"),
         "range": [low, high],
         "levels": _LEVELS,
-        "limits": [float(limit) for limit in scale.get_clim()],
-        "palette": [to_hex(color) for color in scale.cmap(np.linspace(0, 1, 256))],
+        "limits": ends,
+        "palette": palette(colors),
         "faded": [FADED, 255 * GREY],
         "stations": _marks(stations, box),
         "overlays": [

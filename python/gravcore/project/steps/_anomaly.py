@@ -1,5 +1,6 @@
 """From observed gravity to the free-air and Bouguer anomalies."""
 
+from functools import partial
 from typing import Literal
 
 import pandas as pd
@@ -122,7 +123,7 @@ def _present(view: View[AnomalySection]) -> None:
         )
         caption = "The terrain correction at each station."
         view.figure(
-            "terrain", caption, lambda: plot_stations(stations, "terrain_correction", units="mGal")
+            "terrain", caption, partial(plot_stations, stations, "terrain_correction", units="mGal")
         )
 
 

@@ -182,4 +182,4 @@ def _present(view: View[BodySettings]) -> None:
     )
 
 
-BODIES = Step("bodies", "Bodies", BodySettings, _work, _present, added=True)
+BODIES = Step("bodies", "Bodies", BodySettings, _work, _present, added=True, slow=True)

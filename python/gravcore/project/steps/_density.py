@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from gravcore.base._errors import InputError
 from gravcore.jobs._density import find_density
@@ -45,7 +46,7 @@ def _present(view: View[DensitySettings]) -> None:
         "error allows for geology that is alike at neighbouring stations."
     )
     caption = "The density estimate, without the suspect stations."
-    view.figure("density", caption, lambda: plot_density(view[p.DENSITY_ESTIMATE]))
+    view.figure("density", caption, partial(plot_density, view[p.DENSITY_ESTIMATE]))
 
 
 def _applies(task: Task[DensitySettings]) -> bool:

@@ -1,6 +1,7 @@
 """From stations to a level grid by equivalent sources, which also reveal the blunders."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -162,7 +163,7 @@ def _present(view: View[GridSection]) -> None:
         view.grid_file("uncertainty.nc", view[p.GRID_UNCERTAINTY])
         view.map("uncertainty", "The standard error of that map.", view[p.GRID_UNCERTAINTY])
     if p.DEPTHS in view:
-        view.figure("depths", "Sources at other depths.", lambda: plot_depths(view[p.DEPTHS]))
+        view.figure("depths", "Sources at other depths.", partial(plot_depths, view[p.DEPTHS]))
     if p.STATIONS in view:
         _present_suspects(view)
 
@@ -186,8 +187,8 @@ def _present_suspects(view: View[GridSection]) -> None:
     view.figure(
         "stations",
         f"The {signal.label} at each station.",
-        lambda: plot_stations(
-            named, signal.column, title=title, units=signal.units, overlays=overlays
+        partial(
+            plot_stations, named, signal.column, title=title, units=signal.units, overlays=overlays
         ),
     )
     if (suspect := stations["suspect"]).any():
@@ -200,4 +201,4 @@ def _present_suspects(view: View[GridSection]) -> None:
         view.table(pd.DataFrame(columns)[suspect], "The suspect stations.", digits=1)
 
 
-GRID = Step("grid", "Anomaly map", GridSection, _work, _present)
+GRID = Step("grid", "Anomaly map", GridSection, _work, _present, slow=True)

@@ -1,5 +1,7 @@
 """A block model that explains the data."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +13,16 @@ from gravcore.base._errors import InputError, warn
 from gravcore.jobs._invert import Measured, check_method, describe_model, fit_of, inverter, running
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import count, figures, span
+from gravcore.jobs.settings._declare import Settings
 from gravcore.meshes._design import describe_mesh
 from gravcore.project import _products as p
 from gravcore.project._signal import LABELS
 from gravcore.project._step import Step
 from gravcore.project.steps._appraisal import judge
 from gravcore.project.steps._detail import without_detail
+from gravcore.project.steps._foresight import check_memory
 from gravcore.project.steps._mesh import (
+    MOST_DATA,
     InversionSection,
     Modelling,
     observations,
@@ -35,7 +40,6 @@ from gravcore.project.steps._rivals import (
 )
 from gravcore.solvers._progress import Progress
 
-_MOST_DATA = 10_000
 _FILTERS = "upward", "moving-average", "spectral"
 
 
@@ -43,8 +47,20 @@ def _work(task: Modelling) -> None:
     if task.settings.method == "none":
         task.note("No model was asked for.")
         return
-    try:
+    with _offering_maps():
         _invert(task)
+
+
+def _foresee(task: Modelling, sections: Mapping[str, Settings]) -> None:
+    if task.settings.method != "none":
+        with _offering_maps():
+            check_memory(task, sections)
+
+
+@contextmanager
+def _offering_maps() -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f'{error} For the maps alone, set inversion.method = "none".') from None
 
@@ -58,7 +74,7 @@ def _invert(task: Modelling) -> None:
             "model will show as density. A Bouguer anomaly does not, and --dem makes one."
         )
     settle(task)
-    table = observations(task, _MOST_DATA)
+    table = observations(task, MOST_DATA)
     mesh = settled_mesh(task, StationData.of(table, "observed", signal.units, task[p.CRS]))
     table, detail = without_detail(task, table, mesh)
     task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")
@@ -148,4 +164,4 @@ def _level(task: Modelling, data: pd.DataFrame) -> float:
     return task.choose("level", float(f"{data['observed'].mean():.6g}"), reason)
 
 
-INVERSION = Step("inversion", "Fit", InversionSection, _work, present_model)
+INVERSION = Step("inversion", "Fit", InversionSection, _work, present_model, foresee=_foresee)

@@ -1,6 +1,7 @@
 """A magnetic survey's anomaly, and the field that induces it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -114,7 +115,7 @@ def _present(view: View[MagneticSection]) -> None:
     view.table_file("readings.csv", result.readings)
     if result.base is not None and result.readings["time"].dtype.kind == "M":
         caption = "The diurnal variation, and the readings. Crosses were left out."
-        view.figure("diurnal", caption, lambda: plot_diurnal(result))
+        view.figure("diurnal", caption, partial(plot_diurnal, result))
 
 
 MAGNETIC = Step(

@@ -28,6 +28,8 @@ from gravcore.project.steps._fitted import FITTED
 from gravcore.project.steps._grid import station_stride
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height
 
+MOST_DATA = 10_000
+
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
 
@@ -93,7 +95,7 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
     settings = task.settings
     if settings.points == "stations":
         table = _at_stations(task)
-        return _thinned(task, table, most) if _fits_regional(task) else table
+        return thinned(task, table, most) if _fits_regional(task) else table
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
     every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))
@@ -116,7 +118,7 @@ def _thinning(task: Modelling, grid: xr.DataArray, nodes: int, most: int) -> tup
     return 1, "the grid is small enough to be used whole"
 
 
-def _thinned(task: Modelling, table: pd.DataFrame, most: int) -> pd.DataFrame:
+def thinned(task: Modelling, table: pd.DataFrame, most: int) -> pd.DataFrame:
     """One station of each cell, so the sparse parts of a survey keep all of theirs."""
     if len(table) > most:
         reason = f"that keeps the data under {most:,}, for a quick first model"

@@ -61,14 +61,14 @@ def _fit(view: View[InversionSection]) -> None:
         "fit",
         f"The data and the model's prediction{less}. A pattern in their difference is signal left "
         "over.",
-        lambda: plot_fit(coordinates, fit["observed"] - known, fit["predicted"] - known, **looks),
+        partial(plot_fit, coordinates, fit["observed"] - known, fit["predicted"] - known, **looks),
     )
     if p.STAGES in view:
         view.table(view[p.STAGES], "The fit after each stage.", digits=None, file="stages.csv")
     if p.CURVE in view and len(drawable(view[p.CURVE][0])) > 1:
         (curve, chosen), target = view[p.CURVE], view.record.settings["target"]
         caption = "A closer fit costs a rougher model. At a chi-square of 1, misfit equals noise."
-        view.figure("trade-off", caption, lambda: plot_trade_off(curve, chosen, target=target))
+        view.figure("trade-off", caption, partial(plot_trade_off, curve, chosen, target=target))
 
 
 def _model(view: View[InversionSection]) -> None:
@@ -87,12 +87,12 @@ def _model(view: View[InversionSection]) -> None:
     view.figure(
         "slices",
         "Level slices of the model. Dashed lines mark the sections.",
-        lambda: plot_slices(mesh, model, view.report.slices or None, **shared),
+        partial(plot_slices, mesh, model, view.report.slices or None, **shared),
     )
     view.figure(
         "sections",
         "Vertical sections of the model. Their ends are given as easting and northing in km.",
-        lambda: plot_cross_sections(mesh, model, swath=view.report.swath, **shared),
+        partial(plot_cross_sections, mesh, model, swath=view.report.swath, **shared),
     )
     if p.RIVALS in view:
         _rivals(view, shared | {"swath": view.report.swath})
@@ -101,7 +101,8 @@ def _model(view: View[InversionSection]) -> None:
         view.figure(
             "departures",
             "Each block less its layer's mean. This is the part of the model that the data shape.",
-            lambda: plot_slices(
+            partial(
+                plot_slices,
                 mesh,
                 sideways,
                 view.report.slices or None,
@@ -143,7 +144,7 @@ def _appraisal(view: View[InversionSection], heights: list[float]) -> None:
     view.figure(
         "deviation",
         f"The standard deviation of each block. {ONLY_IF_SMOOTH}",
-        lambda: plot_slices(mesh, deviation, heights, title="Standard deviation"),
+        partial(plot_slices, mesh, deviation, heights, title="Standard deviation"),
     )
     caption = (
         "Each layer's height, median deviation and visibility (0 to 1), and how well a "

@@ -1,6 +1,7 @@
 """The magnetic anomaly reduced to the pole, and continued upward."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -113,7 +114,7 @@ def _present(view: View[PoleSettings]) -> None:
         view.grid_file(f"{name}-{height:.10g}m.nc", grid)
     if p.HEIGHT_COMPARISON in view:
         caption = "That map continued upward. Shallow sources fade first."
-        view.figure("continued", caption, lambda: plot_heights(view[p.HEIGHT_COMPARISON]))
+        view.figure("continued", caption, partial(plot_heights, view[p.HEIGHT_COMPARISON]))
     elif heights:
         view.map("continued", f"That map {length(heights[0])} higher.", view[p.CONTINUED][0])
 

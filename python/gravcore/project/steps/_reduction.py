@@ -1,5 +1,6 @@
 """From a meter's readings to gravity at each station."""
 
+from functools import partial
 from pathlib import Path
 
 from gravcore.base._errors import InputError
@@ -34,7 +35,7 @@ def _present(view: View[ReductionSettings]) -> None:
     )
     view.table_file("readings.csv", view[p.REDUCED_READINGS])
     caption = "Drift of each loop, and what the adjustment leaves of each reading."
-    view.figure("drift", caption, lambda: plot_drift(network))
+    view.figure("drift", caption, partial(plot_drift, network))
     caption = "The loops. Drift is in mGal/h; misclosure and RMS are in mGal."
     view.table(network.loops, caption, digits=4, file="loops.csv")
 

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -145,7 +146,7 @@ def _present(view: View[SeparationSettings]) -> None:
         "of the other sign. separation.method chooses the one that is saved."
     )
     caption = "The residual by each method, on one colour scale."
-    view.figure("separations", caption, lambda: plot_residuals(residuals))
+    view.figure("separations", caption, partial(plot_residuals, residuals))
     rows = [(title, grid.min().item(), grid.max().item()) for title, grid in residuals.items()]
     columns = ["Regional field", f"Lowest ({units})", f"Highest ({units})"]
     view.table(pd.DataFrame(rows, columns=columns), "The range of each residual.", digits=None)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 from gravcore.base._errors import InputError
 from gravcore.jobs._filter import plane_of, without_depth
@@ -72,7 +73,7 @@ def _present(view: View[SpectrumSettings]) -> None:
         "from residual. Wide bodies steepen the slope too, so it is not always a depth."
     )
     caption = "The amplitude spectrum of the anomaly map."
-    view.figure("spectrum", caption, lambda: plot_spectrum(view[p.SPECTRUM]))
+    view.figure("spectrum", caption, partial(plot_spectrum, view[p.SPECTRUM]))
 
 
 SPECTRUM = Step("spectrum", "Spectrum", SpectrumSettings, _work, _present)

@@ -1,0 +1,87 @@
+"""Refusing, before the slow steps, a model that will not fit the memory."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray
+from gravcore.base._errors import DataWarning, InputError
+from gravcore.compute._memory import Budget, memory_budget
+from gravcore.jobs._grid import FEWEST
+from gravcore.jobs._mesh import build_mesh
+from gravcore.jobs._station_data import PLACE
+from gravcore.jobs.settings._declare import Settings
+from gravcore.operators._planning import Problem, choose
+from gravcore.project import _products as p
+from gravcore.project.steps._checks import sound
+from gravcore.project.steps._fitted import FITTED
+from gravcore.project.steps._ground import are_aloft, give_sensor_height
+from gravcore.project.steps._mesh import MOST_DATA, Modelling, observations, thinned
+from gravcore.solvers._solver import least_memory
+
+_SURE = 1.2  # times the budget, since the mesh is not yet settled
+_STRAYS = 0.01  # the share of stations at each end of an axis that may prove to be blunders
+_REMEDY = "Use larger blocks, or allow more with inversion.memory."
+
+
+class _Asking(Budget):
+    """Refuses nothing, so the planner names its leanest operator if none fits."""
+
+    def require(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+def check_memory(task: Modelling, sections: Mapping[str, Settings]) -> None:
+    """A model that may just fit is left for the inversion to judge."""
+    at_stations = _is_at_stations(task, sections["separation"])
+    if at_stations or p.ANOMALY not in task:
+        if p.STATIONS not in task or len(table := sound(task)) < FEWEST:
+            return
+        if not (at_stations or task.settings.changed("block_size", "blocks", "mesh")):
+            return
+        table = thinned(task, table, MOST_DATA)
+    else:
+        task.settings = task.settings.but(data="anomaly", points="grid")
+        table = observations(task, MOST_DATA)
+    places, budget = table[PLACE].to_numpy(float).T.copy(), memory_budget(task.settings.memory)
+    known = at_stations or p.ANOMALY in task
+    low, high = np.quantile(places, [_STRAYS, 1 - _STRAYS], axis=1, keepdims=True)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        need, blocks = _need(task, places, known, budget)
+        if need <= _SURE * budget.limit:
+            return
+        try:
+            if at_stations and _need(task, places.clip(low, high), known, budget)[0] < budget.limit:
+                return
+        except InputError:  # the few at the ends gave the survey its area
+            return
+    what = f"A model of about {blocks:,} blocks" + ", even without its data," * (not known)
+    budget.require(need, what, _REMEDY)
+
+
+def _is_at_stations(task: Modelling, separation: Settings) -> bool:
+    """What `settle` will choose."""
+    given = task.settings
+    if p.STATIONS not in task or given.points:
+        return p.STATIONS in task and given.points == "stations"
+    filtered = separation.get("method") != FITTED and separation.changed()
+    fitted = "regional" in given or not filtered
+    return fitted and given.data in (None, "anomaly") and "every" not in given
+
+
+def _need(task: Modelling, places: FloatArray, known: bool, budget: Budget) -> tuple[float, int]:
+    """Bytes and blocks. Unless the data will be `known` to lie at `places`, the least bytes."""
+    settings, signal, (east, north, up) = task.settings, task[p.SIGNAL], places
+    level = 0.0 if are_aloft(task, up.min()) or give_sensor_height(task) else None
+    mesh = build_mesh((east, north, up), None if settings.mesh else level, [signal.field], task)
+    if not known or task.client is not None or settings.device != "cpu":
+        return least_memory(0, mesh.size, False), mesh.size
+    need = least_memory(up.size, mesh.size, "bounds" in settings or signal.field != "g_z")
+    # The whole matrix would fit, or else even planning might not.
+    if need + 8.0 * up.size * mesh.size < budget.limit or need > memory_budget().limit:
+        return need, mesh.size
+    problem = Problem((east, north, up), mesh, signal.kernel, settings.rtol)
+    plan = choose(problem, settings.operator, _Asking(budget.limit, reserved=need))
+    return need + plan.cost.memory, mesh.size
