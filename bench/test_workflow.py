@@ -1,4 +1,4 @@
-"""The demo's time, and the report's size for a very large model."""
+"""The times of two whole runs, and the report's size for a very large model."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import release
 
 import gravcore
 from gravcore.project import _run
@@ -18,20 +19,21 @@ from gravcore.project import _run
 IMPORTS = ["-c", "import pandas, xarray, matplotlib.pyplot"]
 
 
-def test_demo(table, tmp_path):
-    # Both sides get compiled modules, as an installation has them.
-    env = os.environ | {"PYTHONPYCACHEPREFIX": str(tmp_path / "compiled")}
+def seconds(arguments, folder):
+    """Of a Python that keeps compiled modules in `folder`, as an installation has them."""
+    env = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "compiled")}
     env.pop("PYTHONDONTWRITEBYTECODE", None)
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], env=env, check=True, capture_output=True)
+    return time.perf_counter() - start
 
-    def seconds(arguments):
-        start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], env=env, check=True, capture_output=True)
-        return time.perf_counter() - start
 
+def test_demo(table, tmp_path):
     rounds = []
     for _ in range(4):  # the first compiles
         folder = Path(tempfile.mkdtemp(dir=tmp_path))
-        rounds.append((seconds(["-m", "gravcore", "demo", "-o", folder]), seconds(IMPORTS)))
+        programs = ["-m", "gravcore", "demo", "-o", folder], IMPORTS
+        rounds.append([seconds(arguments, tmp_path) for arguments in programs])
     demo, imports = np.min(rounds[1:], axis=0)
     assert {"62", "63", "64", "85"} <= set(
         json.loads((folder / "summary.json").read_text())["suspects"]
@@ -45,6 +47,26 @@ def test_demo(table, tmp_path):
         demo < 6 * imports,
         f"{demo:.2f} s against {imports:.2f} s, with {figures} figures as PNG and PDF",
     )
+
+
+@pytest.mark.usefixtures("released")
+def test_bushveld(table, shared, tmp_path):
+    """The whole command with no settings, from the interpreter's start to its end."""
+    command = "from gravcore.cli._app import main; main()"
+    programs = {"today": command, "release": release.PRELUDE + command}
+    survey, times = shared / "surveys/bushveld-gravity.csv", {name: [] for name in programs}
+    for _ in range(4):  # the first compiles
+        for name, program in programs.items():
+            arguments = ["-c", program, "run", survey, "-o", tmp_path / name, "--fresh"]
+            times[name].append(seconds(arguments, tmp_path))
+    today, earlier = ({f.name for f in (tmp_path / name).rglob("*.p??")} for name in programs)
+    assert today > earlier and len(earlier) == 20
+    steps = json.loads((tmp_path / "today/summary.json").read_text())["steps"]
+    assert steps["inversion"]["results"]["chi2"] == pytest.approx(1, abs=0.05)
+    assert steps["bodies"]["results"]["bodies"] == 1
+    assert steps["grid"]["results"]["leave_one_out_rms"] < 4.1
+    best = [min(times[name][1:]) for name in programs]
+    table.speedup("`gravcore run` on Bushveld, 3877 stations", "the release", 1.5, *best)
 
 
 @pytest.mark.filterwarnings("ignore::gravcore.DataWarning")
