@@ -10,7 +10,7 @@ import gravcore
 from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.inversion.bodies._background import Backgrounds, _linear_columns
 from gravcore.inversion.bodies._box import Box, filled
-from gravcore.inversion.bodies._fitting import _centred, _centring
+from gravcore.inversion.bodies._fitting import _centred, _centring, _core_slopes
 from gravcore.inversion.bodies._sample import take_sample
 
 EARTH = 45_000, -30, 10
@@ -60,6 +60,7 @@ def test_the_derivatives_are_those_of_central_differences():
     np.testing.assert_allclose(
         _centring(BOX), differences(lambda box: _centred(box).values), atol=1e-4
     )
+    np.testing.assert_allclose(_core_slopes(BOX), differences(lambda box: box.core), atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [0, 1, 2])

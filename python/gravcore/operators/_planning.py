@@ -47,7 +47,9 @@ def choose_all(
     plans: list[Plan] = []
     for at, problem in enumerate(problems):
         room = budget.room - sum(plan.cost.memory for plan in plans)
-        plans.append(_plan(problem, operator, room * (counts[at] or 1) / (sum(counts[at:]) or 1)))
+        plans.append(
+            best_plan(problem, operator, room * (counts[at] or 1) / (sum(counts[at:]) or 1))
+        )
     methods = " and ".join(dict.fromkeys(plan.method for plan in plans))
     budget.require(
         sum(plan.cost.memory for plan in plans),
@@ -88,7 +90,8 @@ def _remedy(operator: str) -> str:
     return f"Use {other}larger blocks or fewer stations, or allow more memory."
 
 
-def _plan(problem: Problem, operator: str, room: float) -> Plan:
+def best_plan(problem: Problem, operator: str, room: float) -> Plan:
+    """The leanest if none fits."""
     if problem.stations[0].size == 0:
         return _dense(problem, room)._replace(reason="there are no stations")
     if operator == "auto":

@@ -31,6 +31,7 @@ SHAPES = (
     _bowl([(0, 1, 1)]),
     _bowl([(0, 0.957, 0.5), (0.715, 0.71, 0.215), (-0.715, 0.71, 0.215)]),  # round
 )
+_FILLS = [float(s[:, 3:].prod(axis=1).sum()) for s in SHAPES]
 _BOUNDS = [(s[:, :3, None] + s[:, 3:, None] * [-1, 1]).reshape(-1, 6) for s in SHAPES]
 
 
@@ -47,7 +48,7 @@ class Box(NamedTuple):
     @property
     def fill(self) -> float:
         """The share of the box that its shape fills."""
-        return float(SHAPES[self.shape][:, 3:].prod(axis=1).sum())
+        return _FILLS[self.shape]
 
     @property
     def parts(self) -> list["Box"]:
@@ -80,6 +81,12 @@ class Box(NamedTuple):
         return _turned(self.values[ANGLES])
 
     @property
+    def hinges(self) -> FloatArray:
+        """A row for each angle: the axis about which it turns the box, in the box's own frame."""
+        roll = self.values[ANGLES][1]
+        return np.array([self.axes[2], [1, 0, 0], [0, np.cos(roll), -np.sin(roll)]])
+
+    @property
     def reach(self) -> FloatArray:
         """How far it extends from its centre along easting, northing and upward."""
         return np.abs(self.axes) @ self.halves
@@ -110,14 +117,13 @@ class Box(NamedTuple):
         return slopes.T
 
     def _gravity_slopes(self, stations: FloatArray) -> FloatArray:
-        axes, roll = self.axes, self.values[ANGLES][1]
-        prisms = _BOUNDS[self.shape] * np.repeat(self.halves, 2)
+        axes, prisms = self.axes, _BOUNDS[self.shape] * np.repeat(self.halves, 2)
         slopes, scale = np.empty((10, stations.shape[1])), FIELDS["g_z"].scale * self.contrast
         east, north, up = np.ascontiguousarray(stations)
         core.box_slopes((east, north, up), prisms, self.centre.copy(), axes, scale, slopes)
         chain = np.eye(10)
         chain[CENTRE, CENTRE], chain[SIZES, AMOUNT] = axes, -1  # the amount is held
-        chain[ANGLES, ANGLES] = axes[2], [1, 0, 0], [0, np.cos(roll), -np.sin(roll)]
+        chain[ANGLES, ANGLES] = self.hinges
         return slopes.T @ chain.T
 
     def _of_prisms(

@@ -18,7 +18,8 @@ _DENSITY, _SUSCEPTIBILITY = (450.0, 0.75), (0.04, 1.5)
 _BEYOND = 2.0  # how many widths of the survey a box may reach beyond the stations
 _SMALL = 800.0  # m
 _WALL = 0.05  # of the depth seen: passing a limit by this much counts as one standard deviation
-_TOP, _STEP = 2, 1e-5
+_TOP = 2
+_NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])  # the axes in a cross product
 _REMEMBERED = 128  # fields and slopes
 
 _Quantity = Callable[[Box, FloatArray, Field], FloatArray]
@@ -105,26 +106,28 @@ class Fitter:
         # SciPy takes its first step's length from the size of the start.
         scale, ones = self._deviations, np.full(start.shape, start.size**-0.5)
 
-        def moved(unknowns: FloatArray) -> list[Box]:
-            rows = start + scale * (unknowns.reshape(start.shape) - ones)
-            return [_centred(box.at(row)) for box, row in zip(boxes, rows, strict=True)]
+        @lru_cache(1)  # the slopes are asked for where the misfits just were
+        def moved(unknowns: bytes) -> tuple[list[Box], list[FloatArray]]:
+            rows = start + scale * (np.frombuffer(unknowns).reshape(start.shape) - ones)
+            now = [_centred(box.at(row)) for box, row in zip(boxes, rows, strict=True)]
+            return now, list(map(self._beyond, now, grounds))
 
         def misfits(unknowns: FloatArray) -> FloatArray:
-            now = moved(unknowns)
+            now, beyond = moved(unknowns.tobytes())
             white = np.concatenate(
                 [background.whiten(self.field(now) - data), *map(self._unit, now)]
             )
-            return np.concatenate([white + shake, *map(self._beyond, now, grounds)])
+            return np.concatenate([white + shake, *beyond])
 
         def slopes(unknowns: FloatArray) -> FloatArray:
-            now = moved(unknowns)
-            walls = _diagonal(list(map(self._wall_slopes, now, grounds)))
+            now, beyond = moved(unknowns.tobytes())
+            walls = _diagonal(list(map(self._wall_slopes, now, beyond)))
             by_prior = np.vstack([background.whiten(self.slopes(now)), np.eye(start.size), walls])
             return by_prior @ _diagonal([self._prior @ _centring(box) * scale for box in now])
 
         bounds = -np.inf, ((highest - start) / scale + ones).ravel()
         stop = {"ftol": 0.05 / (data.size + start.size), "max_nfev": steps}
-        return moved(least_squares(misfits, ones.ravel(), slopes, bounds, **stop).x)
+        return moved(least_squares(misfits, ones.ravel(), slopes, bounds, **stop).x.tobytes())[0]
 
     def _unit(self, box: Box) -> FloatArray:
         return self._prior @ box.values - self._expected - self._prior[:, AMOUNT] * np.log(box.fill)
@@ -141,12 +144,13 @@ class Fitter:
         )
         return np.maximum(np.append(low, high), 0) / (_WALL * self.deepest)
 
-    def _wall_slopes(self, box: Box, ground: float) -> FloatArray:
-        if not (now := self._beyond(box, ground)).any():
-            return np.zeros((now.size, box.values.size))
-        steps = _STEP * self._from_unit.T
-        moved = [self._beyond(box.at(box.values + step), ground) for step in steps]
-        return (np.array(moved) - now).T / _STEP
+    def _wall_slopes(self, box: Box, beyond: FloatArray) -> FloatArray:
+        """The derivatives of `_beyond`, which is now `beyond`, by unit changes of the prior."""
+        if not beyond.any():
+            return np.zeros((beyond.size, box.values.size))
+        centre, core = np.eye(3, box.values.size), _core_slopes(box)
+        slopes = np.vstack([core - centre, (core + centre)[:2]]) @ self._from_unit
+        return slopes * (beyond[:, None] > 0) / (_WALL * self.deepest)
 
 
 def _as_data(
@@ -172,12 +176,15 @@ def _centred(box: Box) -> Box:
 
 def _centring(box: Box) -> FloatArray:
     """The derivatives of `_centred`."""
-    slopes, (_, roll, pitch), squares = np.eye(box.values.size), box.values[ANGLES], box.halves**2
-    vertical, core = box.axes[2], box.core[2]
-    by_roll = np.cos(pitch) * np.array([0, np.cos(roll), -np.sin(roll)])
-    by_pitch = -np.array(
-        [np.cos(pitch), np.sin(pitch) * np.sin(roll), np.sin(pitch) * np.cos(roll)]
-    )
-    slopes[_TOP, SIZES] = -squares * vertical**2 / core
-    slopes[_TOP, ANGLES] = -np.array([np.zeros(3), by_roll, by_pitch]) @ (squares * vertical) / core
+    slopes = np.eye(box.values.size)
+    slopes[_TOP] -= _core_slopes(box)[_TOP]
     return slopes
+
+
+def _core_slopes(box: Box) -> FloatArray:
+    """The derivatives of `Box.core` by each value, (3, values)."""
+    axes, squares, slopes = box.axes, box.halves**2, np.zeros((3, box.values.size))
+    slopes[:, SIZES] = axes**2 * squares
+    by_turn = axes[:, _NEXT] * axes[:, _LAST] * (squares[_NEXT] - squares[_LAST])
+    slopes[:, ANGLES] = by_turn @ box.hinges.T
+    return slopes / np.sqrt(slopes[:, SIZES].sum(axis=1, keepdims=True))

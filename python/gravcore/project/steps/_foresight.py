@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from gravcore.jobs._grid import FEWEST
 from gravcore.jobs._mesh import build_mesh
 from gravcore.jobs._station_data import PLACE
 from gravcore.jobs.settings._declare import Settings
-from gravcore.operators._planning import Problem, choose
+from gravcore.operators._planning import Problem, best_plan
 from gravcore.project import _products as p
 from gravcore.project.steps._checks import sound
 from gravcore.project.steps._fitted import FITTED
@@ -24,13 +23,6 @@ from gravcore.solvers._solver import least_memory
 _SURE = 1.2  # times the budget, since the mesh is not yet settled
 _STRAYS = 0.01  # the share of stations at each end of an axis that may prove to be blunders
 _REMEDY = "Use larger blocks, or allow more with inversion.memory."
-
-
-class _Asking(Budget):
-    """Refuses nothing, so the planner names its leanest operator if none fits."""
-
-    def require(self, *_: Any, **__: Any) -> None:
-        pass
 
 
 def check_memory(task: Modelling, sections: Mapping[str, Settings]) -> None:
@@ -83,5 +75,5 @@ def _need(task: Modelling, places: FloatArray, known: bool, budget: Budget) -> t
     if need + 8.0 * up.size * mesh.size < budget.limit or need > memory_budget().limit:
         return need, mesh.size
     problem = Problem((east, north, up), mesh, signal.kernel, settings.rtol)
-    plan = choose(problem, settings.operator, _Asking(budget.limit, reserved=need))
+    plan = best_plan(problem, settings.operator, budget.limit - need)
     return need + plan.cost.memory, mesh.size
