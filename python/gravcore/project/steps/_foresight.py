@@ -12,6 +12,7 @@ from gravcore.jobs._grid import FEWEST
 from gravcore.jobs._mesh import build_mesh
 from gravcore.jobs._station_data import PLACE
 from gravcore.jobs.settings._declare import Settings
+from gravcore.jobs.settings._invert import MeshSettings
 from gravcore.operators._planning import Problem, best_plan
 from gravcore.project import _products as p
 from gravcore.project.steps._checks import sound
@@ -20,6 +21,7 @@ from gravcore.project.steps._ground import are_aloft, give_sensor_height
 from gravcore.project.steps._mesh import MOST_DATA, Modelling, observations, thinned
 from gravcore.solvers._solver import least_memory
 
+_AMPLE = 4e9  # bytes, for the models that a run designs itself
 _SURE = 1.2  # times the budget, since the mesh is not yet settled
 _STRAYS = 0.01  # the share of stations at each end of an axis that may prove to be blunders
 _REMEDY = "Use larger blocks, or allow more with inversion.memory."
@@ -27,6 +29,11 @@ _REMEDY = "Use larger blocks, or allow more with inversion.memory."
 
 def check_memory(task: Modelling, sections: Mapping[str, Settings]) -> None:
     """A model that may just fit is left for the inversion to judge."""
+    budget = memory_budget(task.settings.memory)
+    if budget.limit > _AMPLE and not task.settings.changed(
+        *MeshSettings.table, "operator", "every"
+    ):
+        return
     at_stations = _is_at_stations(task, sections["separation"])
     if at_stations or p.ANOMALY not in task:
         if p.STATIONS not in task or len(table := sound(task)) < FEWEST:
@@ -37,7 +44,7 @@ def check_memory(task: Modelling, sections: Mapping[str, Settings]) -> None:
     else:
         task.settings = task.settings.but(data="anomaly", points="grid")
         table = observations(task, MOST_DATA)
-    places, budget = table[PLACE].to_numpy(float).T.copy(), memory_budget(task.settings.memory)
+    places = table[PLACE].to_numpy(float).T.copy()
     known = at_stations or p.ANOMALY in task
     low, high = np.quantile(places, [_STRAYS, 1 - _STRAYS], axis=1, keepdims=True)
     with warnings.catch_warnings(action="ignore", category=DataWarning):
