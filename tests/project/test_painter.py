@@ -104,14 +104,15 @@ def test_the_caller_hears_a_figures_warnings_and_errors(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_no_painter_outlives_its_run(survey, ending):
-    program = """import signal, gravcore
+    program = """import signal, time, gravcore
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def log(line):
     if line == "[report]":
         print(flush=True)
-        input()
+        for _ in range(6000):  # one long wait could begin just after the signal, and miss it
+            time.sleep(0.01)
 gravcore.run("stations.csv", "out", processes=3, log=log, settings={"inversion.method": "none"})"""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", program], **pipes) as run:
         run.stdout.readline()
         painters = psutil.Process(run.pid).children(recursive=True)
