@@ -52,8 +52,8 @@ def sensitivity(
         step with equal blocks. "fast" is a multipole method for any stations, on the CPU only.
         "auto" takes the fastest that fits in `memory`.
     rtol : float
-        The relative error allowed in the "fast" operator, over all stations together. "dense"
-        stores float32 entries, or float64 if this is under 1e-6.
+        The relative error allowed in "fft" and "fast", over all stations together. "dense" stores
+        float32 entries, or float64 if this is under 1e-6.
     memory : float or str, optional
         The most that the job's arrays may take, in bytes or as "4 GB". None is 90% of what is free.
     client : dask.distributed.Client, optional
