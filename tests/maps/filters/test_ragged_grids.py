@@ -48,3 +48,28 @@ def test_rough_sparse_and_narrow_grids_stay_in_their_range(shape, kept):
     found = gc.upward_continuation(grid, 2)
     assert (found.isnull() == grid.isnull()).all()
     assert np.abs(found).max() < 1.5 * np.abs(grid).max()
+
+
+def _on_metres(values):
+    axis = np.arange(len(values), dtype=float)
+    return xr.DataArray(values, {"northing": axis, "easting": axis})
+
+
+@pytest.mark.parametrize("column", range(2, 10))
+def test_one_value_on_the_edge_of_a_grid_of_zeros(column):
+    values = np.zeros((200, 200))
+    values[0, column] = 1
+    found = gc.upward_continuation(_on_metres(values), 4).values
+    north, east = np.indices(values.shape)
+    poisson = 4 / (2 * np.pi) / (north**2 + (east - column) ** 2 + 4**2) ** 1.5
+    assert np.abs(found - poisson)[20:].max() < 0.005
+
+
+def test_noise_on_the_outline_is_not_taken_for_anomalies():
+    north, east = np.indices((150, 150))
+    here, higher = (gc.point_gravity((east, north, up), (70, 80, -15), 1e8) for up in (0, 25))
+    misses = []
+    for seed in range(6):
+        noise = np.random.default_rng(seed).normal(0, 0.3 * here.std(), here.shape)
+        misses.append(share(gc.upward_continuation(_on_metres(here + noise), 25).values, higher))
+    assert np.mean(misses) < 0.15

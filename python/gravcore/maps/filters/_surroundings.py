@@ -25,6 +25,7 @@ from gravcore.geo._plane import Plane
 _LINES = 128  # the most rows and columns that are looked at
 _FEWEST_NODES, _LONGEST = 16, 4.0  # of a side
 _QUIET = 0.1  # of the grid's spread; with less on the outline, a taper errs by about 1% at most
+_NOISY = 1.5  # times the noise's variance; sources fitted to an outline with less follow the noise
 _SAMPLES = 520
 _RIM = 0.05  # the sample is denser within this distance of a gap or an edge
 _SHALLOWEST, _DEEPER, _DEEPEST = 1 / 24, 1.8, 0.35
@@ -90,7 +91,9 @@ def surroundings(
     layers = _layers(inside, pitch, depth)
     with serial_blas():
         trend = Plane.through(rows, columns, seen[i, j]).at(rows, columns)
-        weights, fitted = _fit(layers, north, east, seen[i, j] - trend)
+        if not (anomalies := seen[i, j] - trend).std():  # the sample has missed them all
+            return None
+        weights, fitted = _fit(layers, north, east, anomalies)
         series = _series(layers, weights, values.shape, steps, unit)
         # The plane also takes up the faint fields of the periodic copies.
         own = (series.north[lines[0]] @ series.spectrum).view(float) @ series.east[:, lines[1]]
@@ -103,12 +106,20 @@ def _outline(known: BoolArray) -> BoolArray:
 
 
 def _fades(seen: FloatArray, known: BoolArray, lines: list[IntArray]) -> bool:
-    """Whether the outline is nearly a plane, beside the anomalies within it."""
+    """Whether the outline is nearly a plane with noise, beside the anomalies within it."""
     rows, columns = np.nonzero(outline := _outline(known))
     plane = Plane.through(lines[0][rows], lines[1][columns], seen[outline])
     rest = seen - plane.at(lines[0][:, None], lines[1])
     rounding = 1e-12 * np.abs(seen[known]).max()
-    return bool(rest[outline].std() <= _QUIET * rest[known].std() + rounding)
+    noise = _NOISY * _noise_variance(np.where(outline, rest, np.nan))
+    return bool(rest[outline].var() <= (_QUIET * rest[known].std() + rounding) ** 2 + noise)
+
+
+def _noise_variance(values: FloatArray) -> float:
+    """From the median step between neighbours, which a few sharp anomalies do not sway."""
+    steps = np.concatenate([np.diff(values, axis=axis).ravel() for axis in (0, 1)])
+    steps = steps[~np.isnan(steps)]
+    return float(np.median(steps**2)) / 0.91 if steps.size else 0.0  # twice the median of χ²
 
 
 def _sample(known: BoolArray, inside: FloatArray) -> tuple[IntArray, IntArray]:
