@@ -69,6 +69,17 @@ def test_runs_do_not_flatten_a_peak(measured):
     assert fit.averaged_ and fit.predict(points[:, top]) == pytest.approx(data[top], abs=0.002)
 
 
+def test_deep_and_barely_damped_sources_still_fit_a_rough_field():
+    """Sources under all readings miss by 0.75%, and runs of 0.3 line spacings by 1.0%."""
+    rng = np.random.default_rng(0)
+    places = *rng.uniform(0, 2400, (2, 25)), -rng.uniform(100, 400, 25)
+    east, north = np.meshgrid(np.arange(0, 2400, 10.0), np.arange(0, 2401, 200.0))
+    points = east, north, 60 + 15 * np.sin(east / 300 + north)
+    data = gc.point_gravity(points, places, rng.normal(0, 1e10, 25), "g_zz")
+    fit = gc.EquivalentSources(depth=600, damping=1e-7, robust=False).fit(points, data)
+    assert fit.averaged_ and rms(fit.predict(points) - data) < 0.0085 * data.std()
+
+
 def test_without_damping_each_reading_is_fitted(measured):
     points, data = measured(flown(step=30))
     fit = gc.EquivalentSources(depth=100, damping=0, robust=False).fit(points, data)

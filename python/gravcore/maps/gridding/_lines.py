@@ -21,6 +21,8 @@ _NARROW, _NEIGHBOURS = 0.35, 32
 _FEWEST_READINGS = 2000  # fewer are fitted in a moment as they are
 _LEAST_SAVING = 2  # readings a run, on average
 _LONGEST = 0.3  # of the lines' spacing
+# Under this damping the sources magnify the runs' errors between the lines, so runs are halved.
+_WEAK_DAMPING = 1e-5
 _ALIASED = 0.003  # the power of the waves that runs are too long for, over a reading's noise
 
 
@@ -54,7 +56,8 @@ def runs(sites: Sites, misfits: FloatArray, model: Model, spacing: float) -> Sit
     # From sources at a distance d, the power of a wave two runs long has fallen by exp(-π d / L).
     distances = sites.positions[:, 2] - model.layer.sources(sites.positions)[:, 2]
     noise = np.clip(model.damping / sites.weights, LEAST_DAMPING, 1)
-    lengths = np.minimum(np.pi * distances / -np.log(_ALIASED * noise), _LONGEST * spacing)
+    longest = _LONGEST * spacing / (2 if model.damping < _WEAK_DAMPING else 1)
+    lengths = np.minimum(np.pi * distances / -np.log(_ALIASED * noise), longest)
     if (usual := float(np.median(lengths))) < _LEAST_SAVING * step:
         return sites
     halvings = np.maximum(np.round(np.log2(usual / lengths)), 0)[:, None]
