@@ -73,3 +73,12 @@ def test_noise_on_the_outline_is_not_taken_for_anomalies():
         noise = np.random.default_rng(seed).normal(0, 0.3 * here.std(), here.shape)
         misses.append(share(gc.upward_continuation(_on_metres(here + noise), 25).values, higher))
     assert np.mean(misses) < 0.15
+
+
+@pytest.mark.parametrize("edge", [np.s_[0], np.s_[:, -1], np.s_[0, :40]])
+def test_a_bad_line_on_the_edge_makes_no_anomaly_beyond_it(edge):
+    """By the maximum principle, a field that is continued upward stays in its range."""
+    values = np.zeros((150, 150))
+    values[edge] = 1
+    found = gc.upward_continuation(_on_metres(values), 3)
+    assert found.min() > -0.05 and found.max() < 1.05

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, cholesky, lapack
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import binary_erosion, distance_transform_edt
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.compute._fft import in_strips
@@ -34,6 +34,8 @@ _SPACING, _INWARD, _OUTWARD = 0.65, 3.0, 2.0
 _ROUNDS = 4
 _FIRST_NOISE, _LEAST_NOISE = 1e-3, 1e-5  # of the sample's variance
 _IDLE = 1e-2  # of the mean squared score; a source with less is dropped
+_REACH, _BAND = 0.3, 4  # a fit is judged this far beyond the grid, and on this many lines within it
+_RASH = 0.4  # with a higher `_rashness`, a taper alone did better on rough fields and bad edges
 _MARGIN = 2.0  # between the grid and its periodic copy
 _WAVES = 9.0  # the highest wavenumber times the least depth
 
@@ -71,7 +73,7 @@ class Surroundings:
 def surroundings(
     values: FloatArray, steps: tuple[float, float]
 ) -> tuple[Surroundings, Plane] | None:
-    """The sources and the plane. None where anomalies fade within the outline, or too few nodes."""
+    """The sources and the plane. None where they are needless, or would do harm."""
     sides = (np.array(values.shape) - 1) * steps
     unit = float(np.sqrt(sides.prod()))
     if min(values.shape) < _FEWEST_NODES or sides.max() > _LONGEST * unit:
@@ -81,7 +83,10 @@ def surroundings(
     lines = [np.linspace(0, n - 1, min(n, _LINES)).round().astype(int) for n in values.shape]
     seen = values[np.ix_(*lines)]
     known = ~np.isnan(seen)
-    if np.count_nonzero(known) < _FEWEST_NODES**2 / 2 or _fades(seen, known, lines):
+    if np.count_nonzero(known) < _FEWEST_NODES**2 / 2:
+        return None
+    relief = seen - _outline_plane(seen, known, lines).at(lines[0][:, None], lines[1])
+    if _fades(relief, known, rounding=1e-12 * np.abs(seen[known]).max()):
         return None
     pitch = sides / unit / (np.array(known.shape) - 1)
     inside = distance_transform_edt(np.pad(known, 1), pitch)[1:-1, 1:-1]
@@ -97,7 +102,27 @@ def surroundings(
         series = _series(layers, weights, values.shape, steps, unit)
         # The plane also takes up the faint fields of the periodic copies.
         own = (series.north[lines[0]] @ series.spectrum).view(float) @ series.east[:, lines[1]]
-    return series, Plane.through(rows, columns, trend + fitted - own[i, j])
+        plane = Plane.through(rows, columns, trend + fitted - own[i, j])
+        misfit = seen - own - plane.at(lines[0][:, None], lines[1])
+        around = _on_and_around(series, sides, _REACH * unit)
+    return None if _rashness(around, misfit, relief, known) > _RASH else (series, plane)
+
+
+def _on_and_around(series: Surroundings, sides: FloatArray, reach: float) -> FloatArray:
+    north, east = (np.linspace(-reach, side + reach, _LINES) for side in sides)
+    along, across = series.wavenumbers
+    return np.real(_waves(north, across.ravel()) @ series.spectrum @ _waves(along, east))
+
+
+def _rashness(
+    around: FloatArray, misfit: FloatArray, relief: FloatArray, known: BoolArray
+) -> float:
+    """The range of the sources' field over the data's, times the share they miss near the outline.
+
+    Only sources that explain what was surveyed may put large anomalies where nothing was.
+    """
+    band = known & ~binary_erosion(known, iterations=_BAND)
+    return float(np.ptp(around) / np.ptp(relief[known]) * misfit[band].std() / relief[band].std())
 
 
 def _outline(known: BoolArray) -> BoolArray:
@@ -105,14 +130,16 @@ def _outline(known: BoolArray) -> BoolArray:
     return known & ~(wide[2:, 1:-1] & wide[:-2, 1:-1] & wide[1:-1, 2:] & wide[1:-1, :-2])
 
 
-def _fades(seen: FloatArray, known: BoolArray, lines: list[IntArray]) -> bool:
-    """Whether the outline is nearly a plane with noise, beside the anomalies within it."""
+def _outline_plane(seen: FloatArray, known: BoolArray, lines: list[IntArray]) -> Plane:
     rows, columns = np.nonzero(outline := _outline(known))
-    plane = Plane.through(lines[0][rows], lines[1][columns], seen[outline])
-    rest = seen - plane.at(lines[0][:, None], lines[1])
-    rounding = 1e-12 * np.abs(seen[known]).max()
-    noise = _NOISY * _noise_variance(np.where(outline, rest, np.nan))
-    return bool(rest[outline].var() <= (_QUIET * rest[known].std() + rounding) ** 2 + noise)
+    return Plane.through(lines[0][rows], lines[1][columns], seen[outline])
+
+
+def _fades(relief: FloatArray, known: BoolArray, rounding: float) -> bool:
+    """Whether the outline shows little but noise, beside the anomalies within it."""
+    outline = _outline(known)
+    noise = _NOISY * _noise_variance(np.where(outline, relief, np.nan))
+    return bool(relief[outline].var() <= (_QUIET * relief[known].std() + rounding) ** 2 + noise)
 
 
 def _noise_variance(values: FloatArray) -> float:
