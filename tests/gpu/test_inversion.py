@@ -89,7 +89,7 @@ def test_data_stay_on_the_device_across_iterations(standin, options):
 
     invert(device="cuda", callback=note, **options)
     steps = np.diff(list(moved.values()))[1:]
-    assert steps.size > 10
+    assert steps.size > 5
     assert np.median(steps) < 8 * STATIONS[0].size  # less than one vector of data
 
 

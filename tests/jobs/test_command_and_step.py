@@ -311,16 +311,16 @@ def test_endless_layers_have_no_field_but_a_body_in_the_start_has(survey, method
 
 
 def test_a_run_builds_one_operator_and_the_one_asked_for(survey, monkeypatch):
-    built, build = [], _sensitivity.choose
+    built, build = [], _sensitivity.choose_all
 
     def counting(*arguments, **options):
         built.append(build(*arguments, **options))
         return built[-1]
 
-    monkeypatch.setattr(_sensitivity, "choose", counting)
+    monkeypatch.setattr(_sensitivity, "choose_all", counting)
     asked = {"uncertainty": 0.02, "reference": [2.5, 2.6, 2.7, 2.8], "operator": "fast"}
     step("g.csv", inversion=AS_THEY_ARE | BOX[1] | asked)
-    assert [plan.method for plan in built] == ["fast"]
+    assert [plan.method for (plan,) in built] == ["fast"]
 
 
 def test_a_stored_mesh_takes_its_ground_from_the_dem(dem):

@@ -89,7 +89,7 @@ def test_an_operator_keeps_to_its_estimate(method, stations, mesh):
         operator = sensitivity(stations, mesh, operator=method)
         operator.normal_product(model, data, data)
         operator.column_squares(data)
-        assert operator.memory / 5 < peak() < operator.memory + 1e6
+        assert operator.memory / 4 < peak() < operator.memory + 1e6
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")

@@ -64,7 +64,7 @@ def subset(points: Points, which: Any) -> Points:
 
 def undefined_rows(values: NDArray[Any]) -> IntArray:
     """The stations whose value, or whose row of a matrix, is not finite."""
-    xp, totals = namespace(values), values if values.ndim == 1 else values.sum(axis=1)
+    xp, totals = namespace(values), values.ravel() if values.size == len(values) else values.sum(1)
     return to_host(xp.flatnonzero(~xp.isfinite(totals)))
 
 

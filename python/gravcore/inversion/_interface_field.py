@@ -14,9 +14,10 @@ from numpy.polynomial import chebyshev
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._constants import SLAB
 from gravcore.compute._memory import Budget
+from gravcore.forward._gravity_kernels import FIELDS
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.operators._operator import Sensitivity
-from gravcore.operators._sensitivity import sensitivity
+from gravcore.operators._operator import MANY_USES, Sensitivity
+from gravcore.operators._sensitivity import sensitivities
 from gravcore.solvers._gauss_newton import Point
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
@@ -72,7 +73,8 @@ class InterfaceProblem:
         count = math.ceil(4 + 4 * span**0.75)
         nodes = chebyshev.chebpts2(count + 1)[::-1]
         upward = offset - np.exp(low + span * (nodes + 1) / 2)
-        levels = sensitivity(self.stations, BlockMesh(*self.edges, upward), memory=self.budget)
+        mesh, survey = BlockMesh(*self.edges, upward), (self.stations, FIELDS["g_z"])
+        (levels,) = sensitivities([survey], mesh, memory=self.budget, uses=MANY_USES)
         # An interface on a level fills the layers above it with the upper density.
         filled = -self.contrast * np.triu(np.ones((count + 1, count)))
         series = np.linalg.solve(chebyshev.chebvander(nodes, count), filled).T

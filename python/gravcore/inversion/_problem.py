@@ -15,7 +15,7 @@ from gravcore.inversion._result import Setup
 from gravcore.inversion._stand_in import stand_ins
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._design import design_for
-from gravcore.operators._operator import Sensitivity
+from gravcore.operators._operator import FEW_USES, MANY_USES, Sensitivity
 from gravcore.operators._planning import Problem, refuse_unplanned
 from gravcore.operators._sensitivity import sensitivities
 from gravcore.operators._stack import Stack
@@ -82,7 +82,11 @@ def build_operators(
     budget = device_budget(machine.memory, machine.device if machine.client is None else "cpu")
     budget = budget.reserve(least_memory(rows, mesh.size, constrained))
     surveys = [(data.stations, data.kernel) for data in setup.sets]
-    operators = sensitivities(surveys, mesh, **machine._replace(memory=budget)._asdict())
+    options, uses = (
+        machine._replace(memory=budget)._asdict(),
+        MANY_USES if constrained else FEW_USES,
+    )
+    operators = sensitivities(surveys, mesh, uses=uses, **options)
     budget = budget.reserve(sum(operator.memory for operator in operators))
     return operators, Resources(budget.room, reporter.tick, stand_ins(setup.sets, operators, mesh))
 

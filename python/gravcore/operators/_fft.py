@@ -23,7 +23,7 @@ _FEW = 20_000
 
 
 class Savings(NamedTuple):
-    """What `rtol` allows: fewer layers to transform, and float32."""
+    """What `rtol` allows: fewer layers to transform, and spectra in float32."""
 
     skeleton: Skeleton
     real: Any
@@ -42,7 +42,10 @@ class Savings(NamedTuple):
 
 
 class FFTSensitivity(Sensitivity):
-    """Holds the spectra as (east wavenumber, plane, kept layer, north wavenumber)."""
+    """Holds the spectra as (east wavenumber, plane, kept layer, north wavenumber).
+
+    A product is computed in the precision of its model, whatever that of the spectra.
+    """
 
     method = "fft"
 
@@ -78,14 +81,12 @@ class FFTSensitivity(Sensitivity):
     def cost(mesh: BlockMesh, lattice: StationPlanes, savings: Savings) -> Cost:
         (rows, columns), size = _padded(lattice, mesh), np.dtype(savings.real).itemsize
         planes, layers, area = lattice.shape[0], savings.skeleton.kept.size, rows * columns
-        lines = size * layers * mesh.shape[1] + 8 * planes * lattice.shape[1]
+        lines = 8 * (layers * mesh.shape[1] + planes * lattice.shape[1])
         vectors = 9 * mesh.size + 8 * np.prod(lattice.shape, dtype=float) + 24 * lattice.nodes.size
-        vectors += 2 * size * mesh.size * (size < 8 or not savings.skeleton.is_whole)
+        vectors += 8 * mesh.size * (not savings.skeleton.is_whole)
         spectra = size * rows * planes * layers * (columns + 2)
         # Each thread's strip has copies, and the buffers of its plans.
-        strips = min(
-            128 * max(STRIP, 2 * planes * layers * rows) * core.thread_count(), 16 * spectra
-        )
+        strips = min(64 * max(STRIP, 2 * planes * layers * rows) * core.thread_count(), 8 * spectra)
         seconds = _TRANSFORM * (planes + layers) + _MULTIPLY * planes * layers
         return Cost(
             memory=float(spectra + (40 * rows + lines) * (columns + 2) + vectors + strips),
@@ -95,25 +96,30 @@ class FFTSensitivity(Sensitivity):
 
     @also_from_host
     def forward(self, model: FloatArray) -> FloatArray:
-        xp, blank = self._arrays, self._air
-        grids, layers = xp.empty(self._lattice.shape), model.astype(self._real, copy=False)
+        xp, blank, layers = self._arrays, self._air, model
+        grids = xp.empty(self._lattice.shape)
         if not self._skeleton.is_whole:
             if blank is not None:
-                layers, blank = xp.where(blank.ravel(), self._real(0), layers), None
-            layers = self._mix @ layers.reshape(self._blocks[0], -1)
+                layers, blank = xp.where(blank.ravel(), model.dtype.type(0), layers), None
+            layers = self._mix.astype(model.dtype) @ layers.reshape(self._blocks[0], -1)
         self._convolve(self._spectra, layers.reshape(-1, *self._blocks[1:]), grids, blank)
         return grids.ravel()[self._nodes]
 
     @also_from_host
     def adjoint_product(self, data: FloatArray) -> FloatArray:
-        return self.lean_adjoint(data).astype(float, copy=False)
+        return self._adjoint_in(np.float64, data)
 
     def lean_adjoint(self, data: FloatArray) -> Array:
+        return self._adjoint_in(self._real, data)
+
+    def _adjoint_in(self, real: Any, data: FloatArray) -> Array:
         # The data are transformed in float64: a dual's long waves are faint, yet count most.
-        layers = self._arrays.empty((self._spectra.shape[2], *self._blocks[1:]), self._real)
+        layers = self._arrays.empty((self._spectra.shape[2], *self._blocks[1:]), real)
         self._correlate(self._spectra, self._gridded(data), layers)
         if not self._skeleton.is_whole:
-            layers = (self._mix.T @ layers.reshape(len(layers), -1)).reshape(self._blocks)
+            layers = (self._mix.T.astype(real) @ layers.reshape(len(layers), -1)).reshape(
+                self._blocks
+            )
         return self._without_air(layers)
 
     @also_from_host
@@ -205,8 +211,9 @@ class FFTSensitivity(Sensitivity):
         fft, (rows, columns) = self._fft, self._padded
         lines, results = grids.reshape(-1, grids.shape[2]), out.reshape(-1, out.shape[2])
         north, east = (slice(grids.shape[a] - 1, grids.shape[a] - 1 + out.shape[a]) for a in (1, 2))
+        narrower = min(grids.dtype, out.dtype, key=lambda dtype: dtype.itemsize)
         before = self._arrays.empty((len(spectra), len(lines)), _complex(grids.dtype))
-        after = self._arrays.empty((len(spectra), len(results)), spectra.dtype)
+        after = self._arrays.empty((len(spectra), len(results)), _complex(narrower))
 
         def from_lines(strip: slice) -> None:
             values = lines[strip]
@@ -216,7 +223,7 @@ class FFTSensitivity(Sensitivity):
 
         def multiply(strip: slice) -> None:
             factors = fft.fft(before[strip].reshape(-1, 1, *grids.shape[:2]), rows)
-            product = spectra[strip] * factors.astype(spectra.dtype, copy=False)
+            product = spectra[strip] * factors.astype(after.dtype, copy=False)
             total = product[:, :, 0] if len(grids) == 1 else product.sum(axis=2)
             after[strip].reshape(-1, *out.shape[:2])[:] = fft.ifft(total, overwrite_x=True)[
                 ..., north

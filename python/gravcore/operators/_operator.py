@@ -14,6 +14,10 @@ from gravcore.compute._device import Array, like, namespace, on_device, to_devic
 _Product = TypeVar("_Product", bound=Callable[..., Any])
 
 
+# Products there and back: of a smooth inversion, and of a bounded, compact or nonlinear one.
+FEW_USES, MANY_USES = 20, 100
+
+
 class Unsuited(Exception):
     """Says why an operator cannot serve these stations or this mesh."""
 
@@ -25,10 +29,8 @@ class Cost(NamedTuple):
     build: float
     products: float  # one there and back
 
-    @property
-    def seconds(self) -> float:
-        """The time of a typical inversion."""
-        return self.build + 25 * self.products
+    def seconds(self, uses: int = FEW_USES) -> float:
+        return self.build + uses * self.products
 
 
 def also_from_host(product: _Product) -> _Product:
@@ -73,7 +75,7 @@ class Sensitivity(LinearOperator):
         raise NotImplementedError
 
     def lean_adjoint(self, data: FloatArray) -> Array:
-        """Gᵀ data in float32 where the operator works in that. Its `forward` then takes it too."""
+        """Gᵀ data in float32 where that is quicker. `forward` then takes that type too."""
         return self.adjoint_product(data)
 
     def column_squares(self, inverse_sigma: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._dense import dense_cost, dense_operator
 from gravcore.operators._fft import FFTSensitivity, Savings
 from gravcore.operators._fft_lattice import find_lattice
-from gravcore.operators._operator import Plan, Unsuited
+from gravcore.operators._operator import FEW_USES, Plan, Unsuited
 from gravcore.operators._tiled import TiledSensitivity
 from gravcore.operators.multipole._operator import least_seconds, plan_mesh
 
@@ -31,6 +31,7 @@ class Problem(NamedTuple):
     kernel: Kernel
     rtol: float
     device: str = "cpu"
+    uses: int = FEW_USES
 
 
 def choose(problem: Problem, operator: str, budget: Budget, remedy: str = "") -> Plan:
@@ -68,7 +69,7 @@ def refuse_unplanned(problems: Sequence[Problem], operator: str, budget: Budget)
 
 
 def _rough_memory(problem: Problem, operator: str) -> float:
-    (stations, mesh, kernel, rtol, device), count = problem, problem.stations[0].size
+    (stations, mesh, kernel, rtol, device), count = problem[:5], problem.stations[0].size
     needs = {"dense": (4.0 * count + 100) * mesh.size}
     if device == "cpu":
         needs["fast"] = 100.0 * mesh.size + 12e3 * count
@@ -103,12 +104,14 @@ def best_plan(problem: Problem, operator: str, room: float) -> Plan:
 
 
 def _fastest(problem: Problem, room: float) -> Plan:
-    dense = _dense(problem, room)
-    if dense.cost.seconds < _SMALL and dense.cost.memory <= room:
+    dense, uses = _dense(problem, room), problem.uses
+    if dense.cost.seconds(uses) < _SMALL and dense.cost.memory <= room:
         return dense._replace(reason=f"the matrix is small ({format_bytes(dense.cost.memory)})")
     plans, remarks = [dense], {}
     for method in ("fft", "fast"):
-        soonest = min((p.cost.seconds for p in plans if p.cost.memory <= room), default=math.inf)
+        soonest = min(
+            (p.cost.seconds(uses) for p in plans if p.cost.memory <= room), default=math.inf
+        )
         if method == "fast" and soonest < least_seconds(
             problem.stations[0].size, problem.mesh.size
         ):
@@ -120,35 +123,37 @@ def _fastest(problem: Problem, room: float) -> Plan:
     fitting = [plan for plan in plans if plan.cost.memory <= room]
     if not fitting:
         return min(plans, key=lambda plan: plan.cost.memory)
-    best = min(fitting, key=lambda plan: plan.cost.seconds)
-    remarks |= {plan.method: _beside(plan, best, room) for plan in plans if plan is not best}
+    best = min(fitting, key=lambda plan: plan.cost.seconds(uses))
+    remarks |= {plan.method: _beside(plan, best, room, uses) for plan in plans if plan is not best}
     others = "".join(f"; {method} {remark}" for method, remark in remarks.items())
     memory = format_bytes(best.cost.memory)
     return best._replace(reason=f"it is the fastest way that fits, and needs {memory}{others}")
 
 
-def _beside(plan: Plan, best: Plan, room: float) -> str:
+def _beside(plan: Plan, best: Plan, room: float, uses: int) -> str:
     if plan.cost.memory > room:
         return f"would need {format_bytes(plan.cost.memory)}"
-    return f"would take about {plan.cost.seconds / best.cost.seconds:,.1f} times as long"
+    return (
+        f"would take about {plan.cost.seconds(uses) / best.cost.seconds(uses):,.1f} times as long"
+    )
 
 
 def _dense(problem: Problem, room: float) -> Plan:
     cost = dense_cost(problem.stations[0].size, problem.mesh, problem.rtol, problem.device)
     if problem.device != "cpu" and cost.memory > room and problem.stations[0].size:
         return _tiled(problem, room)
-    return Plan("dense", cost, partial(dense_operator, *problem))
+    return Plan("dense", cost, partial(dense_operator, *problem[:5]))
 
 
 def _tiled(problem: Problem, room: float) -> Plan:
-    stations, mesh, kernel, rtol, _ = problem
+    stations, mesh, kernel, rtol = problem[:4]
     make = partial(TiledSensitivity, stations, mesh, kernel, rtol, room)
     cost = TiledSensitivity.cost(stations[0].size, mesh, rtol, room)
     return Plan("tiled", cost, make, "the whole matrix does not fit the GPU")
 
 
 def _fft(problem: Problem, room: float) -> Plan:
-    stations, mesh, kernel, rtol, device = problem
+    stations, mesh, kernel, rtol, device = problem[:5]
     lattice = find_lattice(stations, mesh)
     savings = Savings.within(rtol, mesh, kernel, lattice)
     make = partial(FFTSensitivity, stations, mesh, kernel, lattice, savings, device)
@@ -158,7 +163,7 @@ def _fft(problem: Problem, room: float) -> Plan:
 def _fast(problem: Problem, room: float) -> Plan:
     if problem.device != "cpu":
         raise Unsuited("it runs on the CPU only")
-    return plan_mesh(problem.stations, problem.mesh, problem.kernel, problem.rtol, room)
+    return plan_mesh(*problem[:4], room, problem.uses)
 
 
 _PLANNERS = {"dense": _dense, "fft": _fft, "fast": _fast}

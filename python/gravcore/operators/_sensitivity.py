@@ -16,7 +16,7 @@ from gravcore.forward._kernel import Kernel
 from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.operators._distributed import ClusterSensitivity
-from gravcore.operators._operator import Sensitivity
+from gravcore.operators._operator import FEW_USES, Sensitivity
 from gravcore.operators._planning import OPERATORS, Problem, choose_all
 
 
@@ -118,6 +118,7 @@ def sensitivities(
     memory: float | str | Budget | None = None,
     client: Any = None,
     device: str = "cpu",
+    uses: int = FEW_USES,
 ) -> list[Sensitivity]:
     """`sensitivity` for each pair of stations and kernel, all within one budget."""
     choice("operator", operator, OPERATORS)
@@ -126,7 +127,9 @@ def sensitivities(
     given = (coordinates for coordinates, _ in surveys)
     device = resolve_device(device, *given) if client is None else working_device(client, device)
     pairs = zip(places, surveys, strict=True)
-    problems = [Problem(stations, mesh, kernel, rtol, device) for stations, (_, kernel) in pairs]
+    problems = [
+        Problem(stations, mesh, kernel, rtol, device, uses) for stations, (_, kernel) in pairs
+    ]
     if client is None:
         plans = choose_all(problems, operator, device_budget(memory, device))
         built = [plan.build() for plan in plans]

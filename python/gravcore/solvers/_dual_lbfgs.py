@@ -43,6 +43,7 @@ class DualSolver:
         self._preconditioner = preconditioner
         self._history = History(dual, memory)
         self.dual, self._hasty = dual, False
+        self.lean_floor = math.inf  # over this trade-off, hasty steps may use float32
         self._gains = math.inf, math.inf  # about the squares of the last two steps in u
         self._pull = prior.scale * misfit.back(dual)
         self.u = respond(prior, self._pull)
@@ -107,7 +108,7 @@ class DualSolver:
             gradient, trade_off, inverse, self._hasty
         )
         if self._images is None:
-            image = self._misfit.lean_back(direction)
+            image = self._misfit.back(direction, self._hasty and trade_off > self.lean_floor)
         else:
             image = self._images.combine(trade_off, size, factors)
         if moved := self._step(direction, image, gradient, trade_off):
@@ -125,7 +126,8 @@ class DualSolver:
         self._gains = self._gains[1], -first * length
         push *= length
         self._pull += push
-        fitted = (self._images or self._misfit).forward(self._prior.scale * self.u)
+        change = (self._prior.scale * self.u).astype(image.dtype, copy=False)
+        fitted = (self._images or self._misfit).forward(change)
         step = length * direction
         if is_convex := float(step @ (fitted - self._fitted)) >= 0:
             self._history.append(step, fitted - self._fitted)

@@ -59,12 +59,10 @@ class Misfit:
     def forward(self, change: Array) -> Array:
         return self.project(self.inverse_sigma * self.operator.forward(change))
 
-    def back(self, dual: Array) -> Array:
-        return self.operator.adjoint_product(self.inverse_sigma * self.project(dual))
-
-    def lean_back(self, dual: Array) -> Array:
-        """`back` in the operator's own precision."""
-        return self.operator.lean_adjoint(self.inverse_sigma * self.project(dual))
+    def back(self, dual: Array, lean: bool = False) -> Array:
+        """A `lean` image may be in float32."""
+        product = self.operator.lean_adjoint if lean else self.operator.adjoint_product
+        return product(self.inverse_sigma * self.project(dual))
 
     def there_and_back(self, change: Array) -> tuple[Array, Array]:
         """`forward`, and `back` of that, in one pass over a stored matrix."""

@@ -11,7 +11,7 @@ from gravcore.solvers._dual_lbfgs import DualSolver, Images, respond
 from gravcore.solvers._fit import Aim, Fit
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
-from gravcore.solvers._subspace import Subspace
+from gravcore.solvers._subspace import Subspace, lean_floor
 from gravcore.solvers.preconditioners._gram import Gram
 from gravcore.solvers.preconditioners._schedule import ScheduledPreconditioner, Surrogate
 
@@ -90,9 +90,14 @@ class Solver:
                 return self._finished(fit._replace(smoother=smoother))
             smoother, trade_off = tuple(takewhile(self._within_limits, smoother)), fit.trade_off
             self._bind(fit.dual)
-        elif not self._is_warm:  # a smoother model is quick, and shows which limits will bind
-            fit = self._engine.solve(10 * trade_off, 0.3, hasty=True)
-            goal.watch(fit._replace(passing=not fit.converged))
+        assert isinstance(self._engine, DualSolver)
+        self._engine.lean_floor = lean_floor(self.initial_beta)
+        if self.prior.starts_on_limit and not self._is_warm:
+            # Smoother models are quick, and show which limits will bind.
+            rungs = max(math.floor(math.log10(self.initial_beta / trade_off / 30)), 1)
+            for power in range(rungs, 0, -1):
+                fit = self._engine.solve(10**power * trade_off, 0.3, hasty=True)
+                goal.watch(fit._replace(passing=not fit.converged))
         if (fit := self._engine.aim(goal, trade_off)) is None:
             self._begin()
             return None
@@ -102,7 +107,7 @@ class Solver:
         """A solver for other weighted data, with the same preconditioner and no limits."""
         probe = self._subspace(self.misfit.for_weighted(weighted))
         if isinstance(self._engine, Subspace):
-            probe.easy = self._engine.easy  # that depends on K's largest values, which noise hides
+            probe.scale = self._engine.scale  # which noise would understate
         return probe
 
     def change(self, fit: Fit) -> Array:
@@ -113,7 +118,7 @@ class Solver:
         if fit.dual is self._known[0]:
             return self._known[1]
         if prior.limits is None:
-            return prior.spread(self.misfit.lean_back(fit.dual)).astype(float, copy=False)
+            return self._unlimited(fit)
         return prior.scale * respond(prior, prior.scale * self.misfit.back(fit.dual))
 
     def unchanged(self) -> Fit:
@@ -128,10 +133,14 @@ class Solver:
         else:
             self._engine = self._subspace(self.misfit, start)
 
+    def _unlimited(self, fit: Fit) -> Array:
+        lean = isinstance(self._engine, Subspace) and self._engine.is_lean
+        return self.prior.spread(self.misfit.back(fit.dual, lean)).astype(float, copy=False)
+
     def _within_limits(self, fit: Fit) -> bool:
         if self.prior.limits is None:
             return True
-        change = self.prior.spread(self.misfit.lean_back(fit.dual)).astype(float, copy=False)
+        change = self._unlimited(fit)
         self._known = (fit.dual, change) if self.prior.allows(change) else (None, None)
         return self._known[0] is not None
 

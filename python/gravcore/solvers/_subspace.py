@@ -23,6 +23,14 @@ _MOST_STEPS = 1000  # for one trade-off
 _EASY = 0.1
 # After a warm start, the trade-off is kept until the gradient is under so many times the residual.
 _NEARLY = 2.0
+# Float32 serves for trade-offs over this share of the initial one, and for K's values within this
+# range of 1. A solve of more steps than these may be held up by its rounding.
+_LEAN_SHARE, _LEAN_RANGE, _LEAN_STEPS = 1e-6, 1e20, 40
+
+
+def lean_floor(initial_beta: float) -> float:
+    """The least trade-off at which products may be taken in float32."""
+    return _LEAN_SHARE * initial_beta if 1 / _LEAN_RANGE < initial_beta < _LEAN_RANGE else math.inf
 
 
 class _Iterate(NamedTuple):
@@ -54,10 +62,14 @@ class Subspace:
         self._basis, self._images = (xp.empty((most, misfit.rows)) for _ in range(2))
         self._matrix, self._right = np.zeros((most, most)), np.zeros(most)  # VᵀKV and Vᵀb
         self._size, self._earlier, self._is_warm = 0, np.zeros(0), start is not None
-        self._add(misfit.weighted)
+        self.is_lean, self._lean_steps = True, 0  # whether the images came through float32
+        with np.errstate(all="ignore"):
+            self._add(misfit.weighted)
+        if not 1 / _LEAN_RANGE < self._matrix[0, 0] < _LEAN_RANGE:
+            self._widen(np.zeros(0))
         # bᵀKb / bᵀb: the trade-off at which about half of the data is fitted.
         self.initial_beta = max(float(self._matrix[0, 0]), 0.0)
-        self.easy = _EASY * self.initial_beta
+        self.scale = self.initial_beta  # of K's large values
         if start is not None and self._size < most:
             self._add(start)
 
@@ -141,7 +153,17 @@ class Subspace:
             shift = max(3 * shift, 1e-15 * self.initial_beta)  # rounding made K indefinite
         return damped, np.zeros(0)
 
+    def _widen(self, weights: FloatArray) -> None:
+        """Begin again in float64, from the dual with these `weights`."""
+        if self.is_lean:
+            dual = like(weights, self._basis) @ self._basis[: weights.size]
+            self.is_lean, self._size, self._earlier = False, 0, np.zeros(0)
+            self._add(self._misfit.weighted)
+            self._add(dual)
+
     def _iterate(self, trade_off: float) -> _Iterate:
+        if self.is_lean and (self._lean_steps > _LEAN_STEPS or trade_off < lean_floor(self.scale)):
+            self._widen(self._solved(trade_off)[1])
         weights, size = self._solved(trade_off)[1], self._size
         moved = like(weights, self._basis)
         gradient = moved @ self._images[:size] - self._misfit.weighted
@@ -177,7 +199,7 @@ class Subspace:
         return trade_off
 
     def _direction(self, now: _Iterate) -> Array:
-        if now.trade_off > self.easy:
+        if now.trade_off > _EASY * self.scale:
             return None
         inverse = self._preconditioner.at(now.trade_off, lambda: self._prior.scale)
         return None if inverse is None else inverse(now.gradient)
@@ -211,7 +233,10 @@ class Subspace:
         if not (square := float(vector @ vector)) > 1e-24 * before:
             return False
         self._basis[size] = vector / math.sqrt(square)
-        self._images[size] = misfit.forward(self._prior.spread(misfit.lean_back(self._basis[size])))
+        image = misfit.back(self._basis[size], self.is_lean)
+        self.is_lean = image.dtype == np.float32
+        self._lean_steps += 1
+        self._images[size] = misfit.forward(self._prior.spread(image))
         overlaps = to_host(self._basis[: size + 1] @ self._images[size])
         self._matrix[size, : size + 1] = self._matrix[: size + 1, size] = overlaps
         self._right[size] = float(self._basis[size] @ misfit.weighted)

@@ -33,7 +33,7 @@ def decompose(
     """Block Golub-Kahan steps until `rank(values, projections)` says how many are enough."""
     xp, blocks = namespace(misfit.data), prior.scale.size
     full = min(misfit.rows - len(misfit.basis), int((prior.scale > 0).sum()))
-    most = int(min(full, resources.room / (20 * blocks + 8 * misfit.rows)))
+    most = int(min(full, max(resources.room / (20 * blocks + 8 * misfit.rows), 2)))
     basis, rows = xp.empty((most, misfit.rows)), xp.empty((most, blocks))
     gram, size, checked, wanted = np.zeros((most, most)), 0, 0, None
     values, turn, projections = np.zeros(0), np.zeros((0, 0)), np.zeros(0)

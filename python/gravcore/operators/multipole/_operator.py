@@ -27,7 +27,6 @@ from gravcore.operators.multipole._tree import Level, Prices, Tree, best_tree
 _BYTE, _POINT_PAIR, _COLUMN, _BLOCK, _STATION = 6e-11, 8e-10, 1.5e-9, 12e-9, 2e-7
 # Seconds to build: a stored entry, and a block's weight and check.
 _ENTRY, _WEIGHT = 4e-9, 3e-7
-_PRODUCTS = 15  # those of an inversion, which share the cost of building
 # A tree that does not fit is grown again as if its near field cost so many times more.
 _THRIFT = 1, 3, 10, 40, 200
 _SAMPLE = 24  # stations at which a new operator is checked
@@ -176,10 +175,12 @@ class PointOperator(FastSensitivity):
 
 def least_seconds(stations: int, blocks: int) -> float:
     """Under the `Cost.seconds` of any plan with a far field, and known without planning."""
-    return Cost(0, 0.04 + _WEIGHT * blocks, _BLOCK * blocks + 8 * _STATION * stations).seconds
+    return Cost(0, 0.04 + _WEIGHT * blocks, _BLOCK * blocks + 8 * _STATION * stations).seconds()
 
 
-def plan_mesh(stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, room: float) -> Plan:
+def plan_mesh(
+    stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, room: float, uses: int
+) -> Plan:
     """The quickest tree that fits in `room` bytes or, if none does, the smallest."""
     if mesh.size >= 2**31:
         raise Unsuited("the mesh has over two thousand million blocks")
@@ -187,7 +188,7 @@ def plan_mesh(stations: Points, mesh: BlockMesh, kernel: Kernel, rtol: float, ro
     spread = mesh.easting, mesh.northing, mesh.upward
     # The check's two models and the result, the threads' copies of that, and the stations' tables.
     vectors = (30 + 8 * min(core.thread_count(), 8)) * mesh.size + 200 * stations[0].size + 3e7
-    prices = _prices(size * _BYTE + _ENTRY / _PRODUCTS, _COLUMN, kernel, rtol)
+    prices = _prices(size * _BYTE + _ENTRY / uses, _COLUMN, kernel, rtol)
     plans = []
     for thrift in _THRIFT:
         wanted = prices._replace(entry=thrift * prices.entry, column=thrift * prices.column)
