@@ -25,6 +25,7 @@ from gravcore.cli import (
     _reduce,
     _run,
 )
+from gravcore.cli._idle_threads import let_idle_threads_sleep
 from gravcore.cli.options._command import add_command
 from gravcore.cli.output._messages import say
 from gravcore.cli.output._streams import tolerate_any_text
@@ -48,12 +49,15 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
     threads: Annotated[int | None, typer.Option(help="Cores to use. Default: all.")] = None,
 ) -> None:
     """Gravity surveys from readings to anomalies, maps and density models."""
+    if context.invoked_subcommand in ("run", "demo"):
+        let_idle_threads_sleep()
     if threads is not None:
         gravcore.set_threads(threads)
 

@@ -8,7 +8,7 @@ import numpy as np
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._constants import SI_TO_MGAL, G
 from gravcore.base._errors import DataWarning
-from gravcore.compute._threads import in_turn
+from gravcore.compute._threads import in_turn, serial_blas
 from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.corrections.terrain._quadtree_sum import surface_heights
 from gravcore.geo._grids import Lattice, lattice
@@ -50,7 +50,7 @@ def likely_terrain(stations: Points, density: float) -> FloatArray:
     """
     east, north, up = stations
     spacing, region = max(np.ptp(east), np.ptp(north)) / _NODES, around(stations)
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with warnings.catch_warnings(action="ignore", category=DataWarning), serial_blas():
         dem = minimum_curvature(stations, up - up.min(), spacing, region=region, tension=_TENSION)
     ground = lattice(dem.clip(0, np.ptp(up)))
     correction = G * SI_TO_MGAL * density * _relief_around(ground, east, north)

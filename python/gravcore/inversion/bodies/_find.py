@@ -120,6 +120,7 @@ def find_support(
             contest = _Contest(search, nothing, plain, best)
         boxes, background = contest.winner
         draws = [best.boxes, *(search.draws(best) if contest.bodies else ())]
+        share = _share(best.boxes, best, search.fitter)
     amounts, deviations = background.linear_part(sample.data - search.fitter.field(boxes))
     amounts[len(effects) :][: sample.plane.size] += sample.plane
     found = [
@@ -140,7 +141,7 @@ def find_support(
         bodies=contest.bodies,
         gain=contest.gain,
         body_gain=best.evidence - plain.evidence,
-        share=_share(best.boxes, best, search.fitter),
+        share=share,
         draws=np.array([[box.values for box in draw] for draw in draws]),
         signs=np.array([box.sign for box in best.boxes]),
         shapes=[box.shape for box in best.boxes],
