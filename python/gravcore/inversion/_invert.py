@@ -22,7 +22,6 @@ from gravcore.inversion._identity import identity
 from gravcore.inversion._problem import (
     Machine,
     build_misfit,
-    build_operators,
     build_prior,
     depth_exponent,
     final_model,
@@ -34,6 +33,7 @@ from gravcore.inversion._problem import (
 )
 from gravcore.inversion._procedure import Procedure, Solution, Strategy
 from gravcore.inversion._result import Inversion, Setup
+from gravcore.inversion._reuse import kept_or_built
 from gravcore.inversion._verdict import conclude, estimated_noise, missed
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._block_values import SMOOTHNESS, block_settings, smoothing_lengths
@@ -210,7 +210,7 @@ def invert(
     setup = Setup(mesh, sets, blocks, lengths, exponent, degree)
     reporter = Reporter(callback)
     with Checkpoint(checkpoint, identity(settings, setup)) as saved, serial_blas():
-        operators, resources = build_operators(
+        operators, resources = kept_or_built(
             setup, machine, reporter, blocks.bounded or norm == "compact"
         )
         setup = with_endless(setup, [operator.matvec for operator in operators])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gravcore.base._errors import DataWarning
+from gravcore.inversion._reuse import keeping_operators
 from gravcore.inversion.bodies._find import CLEAR, MOST_OF_IT, Support
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.project import _products as p
@@ -70,11 +71,12 @@ def rival_models(
         options["compact"]["target"] = round(1 + min(2 * (2 / count) ** 0.5, _LOOSER), 2)
     usual = options[str(chosen)].get("target", 1.0)
     options[str(chosen)]["target"] = choose_target(task, usual)
-    for norm, changes in options.items():
-        with warnings.catch_warnings():
-            if norm != chosen:
-                warnings.simplefilter("ignore", DataWarning)
-            results[norm] = invert(**changes)
+    with keeping_operators():
+        for norm, changes in options.items():
+            with warnings.catch_warnings():
+                if norm != chosen:
+                    warnings.simplefilter("ignore", DataWarning)
+                results[norm] = invert(**changes)
     return results
 
 
