@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._errors import DataWarning, InputError, warn
+from gravcore.compute._threads import serial_blas
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
-from gravcore.maps.filters._continuation import height_and_reason
+from gravcore.maps.filters._continuation import compare_heights, height_and_reason
 from gravcore.maps.filters._input import as_field
 from gravcore.maps.filters._separation import SETTINGS, separate
 from gravcore.plot._separations import plot_residuals
@@ -72,7 +73,8 @@ def _work(task: Separating) -> None:
         title = f"{str(grid.name).title()} {signal.label}"
         task[p.MAPS[str(grid.name)]] = grid.assign_attrs(long_name=title)
         task.results(**{f"{grid.name}_range": [grid.min().item(), grid.max().item()]})
-    task[p.RESIDUALS] = _side_by_side(task, fitted[1], residual)
+    with serial_blas():
+        task[p.RESIDUALS] = _side_by_side(task, fitted[1], residual)
     task.finding(f"The residual is {span(residual, signal.units)}.")
 
 
@@ -113,11 +115,19 @@ def _side_by_side(
     for method in (method for method in _COMPARED if method not in grids):
         # A map may be too small for a method, which only matters if that is asked for.
         with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
-            value = _usual(task, method, anomaly)[0]
-            if method == "moving-average" and not task.get(p.CUTOFF_IS_SOUND):
-                value = float(f"{_WINDOW * as_field(anomaly).shorter_side:.1g}")
-            grids[method] = separate(anomaly, method, **{SETTINGS[method]: value})[1]
+            grids[method] = _usual_residual(task, method, anomaly)
     return {_words(grid, 1): grid for grid in grids.values()}
+
+
+def _usual_residual(task: Separating, method: str, grid: xr.DataArray) -> xr.DataArray:
+    if method == "upward":  # the search for a height has the map already
+        found = compare_heights(grid)
+        residual = grid.copy(data=found.residual.sel(height=found.suggested).values)
+        return residual.rename("residual").assign_attrs(separation=method, height=found.suggested)
+    value = _usual(task, method, grid)[0]
+    if method == "moving-average" and not task.get(p.CUTOFF_IS_SOUND):
+        value = float(f"{_WINDOW * as_field(grid).shorter_side:.1g}")
+    return separate(grid, method, **{SETTINGS[method]: value})[1]
 
 
 def _words(grid: xr.DataArray, which: int) -> str:
