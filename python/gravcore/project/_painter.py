@@ -28,6 +28,8 @@ from gravcore.project._easel import serve
 serve(int(processes))"""
 _LARGEST = 200e6  # bytes; a larger drawing is not worth its copies
 _ALONE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Else glibc gives each picture's memory back to the system, and has the next one's paged in anew.
+_THRIFTY = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(32 << 20))
 
 
 class Painter:
@@ -57,7 +59,7 @@ class Painter:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | _ALONE,
+                env=_THRIFTY | os.environ | _ALONE,
                 process_group=None if sys.platform == "win32" else 0,
             )
 
