@@ -93,3 +93,22 @@ def test_the_rows_of_the_curve_lie_on_the_true_one():
         solved = gravcore.invert(*problem, target=chi2, **options).curve.iloc[-1]
         assert roughness == pytest.approx(solved.roughness, rel=0.05)
         assert 1 / 1.5 < trade_off / solved.trade_off < 1.5
+
+
+@pytest.mark.cpu
+@pytest.mark.parametrize(
+    ("noise", "level", "options"),
+    [(1e-6, 0, {}), (1e-3, 5, {}), (0.01, 0, {"weights": 1e20}), (0.01, 0, {"weights": 1e-20})],
+    ids=["very clean", "a level left in", "huge weights", "tiny weights"],
+)
+def test_what_float32_cannot_hold_is_solved_in_float64(noise, level, options):
+    ((east, north, _), _, mesh), _ = survey("grid")
+    stations = east, north, 300 if level else 10
+    clean = gravcore.prism_gravity(stations, [800, 1600, 2000, 2800, -700, -280], 400)
+    sigma = noise * clean.max()
+    problem = stations, np.random.default_rng(2).normal(clean + level, sigma), mesh
+    result = gravcore.invert(*problem, uncertainty=sigma, **options)
+    exact = gravcore.invert(*problem, uncertainty=sigma, rtol=1e-12)
+    assert result.converged and result.chi2 == pytest.approx(1, abs=0.012)
+    assert result.iterations < exact.iterations + 20
+    assert np.linalg.norm(result.model - exact.model) < 0.05 * np.linalg.norm(exact.model)

@@ -59,6 +59,7 @@ def test_layouts(stations):
     assert_is_matrix(sensitivity(stations, hilly_mesh(), operator="fft"), stations, hilly_mesh())
 
 
+@pytest.mark.cpu
 @pytest.mark.parametrize("rtol", [1e-2, 1e-4, 2e-5, 1e-7, 1e-10])
 @pytest.mark.parametrize("field", ["potential", "g_z", "g_en", "total_field"])
 def test_a_large_mesh_keeps_its_tolerance_in_every_layer(field, rtol):
@@ -79,6 +80,10 @@ def test_a_large_mesh_keeps_its_tolerance_in_every_layer(field, rtol):
             assert error(fast @ model.ravel(), exact @ model.ravel()) < max(rtol, 1e-8)
     data, rock = rng.normal(size=150), mesh.active.ravel()
     assert error(fast.T @ data, exact.T @ data) < max(rtol, 1e-8)
+    assert (fast @ model.ravel()) @ data == pytest.approx((fast.T @ data) @ model.ravel(), rel=1e-9)
+    lean = fast.lean_adjoint(data)
+    assert error(lean, exact.T @ data) < max(rtol, 1e-8)
+    assert error(fast.forward(lean), exact @ lean) < max(rtol, 1e-8)
     ratios = fast.column_squares(data)[rock] / exact.column_squares(data)[rock]
     assert np.quantile(abs(ratios - 1), 0.95) < (0.1 if rtol > 1e-3 else 0.01)
 

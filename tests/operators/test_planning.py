@@ -145,6 +145,17 @@ def test_a_refusal_names_all_the_memory_that_the_job_needs(stations, mesh, field
     assert gravcore.invert(stations, data, mesh, memory=needed, **options).converged
 
 
+def test_singular_vectors_within_the_least_memory_ask_for_more():
+    stations, mesh = grid(64), mesh_of(64, 20)
+    data = gravcore.prism_gravity(stations, [800, 1600, 2000, 2800, -700, -280], 400)
+    options = {"uncertainty": 0.02, "method": "svd"}
+    with pytest.raises(InputError) as refusal:
+        gravcore.invert(stations, data, mesh, memory="1 MB", **options)
+    needed = re.search("needs (.*) of memory", str(refusal.value))[1]
+    with pytest.warns(gravcore.DataWarning, match="more memory"):
+        gravcore.invert(stations, data, mesh, memory=needed, **options)
+
+
 @pytest.mark.parametrize("operator", ["auto", "dense", "fft", "fast"])
 def test_no_stations(operator):
     empty = sensitivity(([], [], []), mesh_of(3, 2), operator=operator)

@@ -58,6 +58,15 @@ class DualSolver:
                 break
         return self._fit(trade_off, error <= tolerance)
 
+    def approach(self, goal: Aim, guess: float, initial_beta: float) -> float:
+        """A better `guess`, from smoother models. They are quick, and show which limits bind."""
+        for power in range(max(math.floor(math.log10(initial_beta / guess / 30)), 1), 0, -1):
+            fit = self.solve(10**power * guess, _ROUGHEST, hasty=True)
+            goal.watch(fit._replace(passing=not fit.converged))
+            if (gap := math.log(max(fit.chi2 / goal.target, 1))) < 3 or not fit.converged:
+                break
+        return fit.trade_off / min(math.exp(gap / (0.25 + gap / 2) + max(gap - 3, 0)), 10)
+
     def aim(self, goal: Aim, trade_off: float) -> Fit | None:
         """As `Subspace.aim`. The trade-off moves whenever the misfit is known to be off."""
         target, slack, tolerance, floor, watch, drift = goal

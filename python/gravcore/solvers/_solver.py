@@ -93,11 +93,7 @@ class Solver:
         assert isinstance(self._engine, DualSolver)
         self._engine.lean_floor = lean_floor(self.initial_beta)
         if self.prior.starts_on_limit and not self._is_warm:
-            # Smoother models are quick, and show which limits will bind.
-            rungs = max(math.floor(math.log10(self.initial_beta / trade_off / 30)), 1)
-            for power in range(rungs, 0, -1):
-                fit = self._engine.solve(10**power * trade_off, 0.3, hasty=True)
-                goal.watch(fit._replace(passing=not fit.converged))
+            trade_off = self._engine.approach(goal, trade_off, self.initial_beta)
         if (fit := self._engine.aim(goal, trade_off)) is None:
             self._begin()
             return None
