@@ -94,23 +94,19 @@ class Survey:
     @cached_property
     def columns(self) -> tuple[Array, Array]:
         """The row and the column of the mesh under each station."""
-        east, north, _ = self.stations
-        mesh = self.mesh
-        return np.searchsorted(mesh.northing[1:-1], north), np.searchsorted(
-            mesh.easting[1:-1], east
-        )
+        (east, north, _), mesh = self.stations, self.mesh
+        return mesh.northing[1:-1].searchsorted(north), mesh.easting[1:-1].searchsorted(east)
 
     @cached_property
     def heights(self) -> tuple[FloatArray, FloatArray]:
-        """Of the ground under each station, and of the station over the low ones' clearance."""
-        mesh, up = self.mesh, self.stations[2]
-        top = mesh.boundaries[-1]
-        ground = (top if mesh.topography is None else np.minimum(top, mesh.topography))[
-            self.columns
-        ]
-        if self.signatures[0].order > 1 and mesh.topography is not None:  # they feel each step
-            j, i = self.columns
+        """Each station's height if it were as near the ground as the low ones, and the rest."""
+        mesh, up, (j, i) = self.mesh, self.stations[2], self.columns
+        if mesh.topography is None:
+            ground = mesh.boundaries[-1, j, i]
+        elif self.signatures[0].order > 1:  # a gradient feels each step of the blocks
             ground = mesh.boundaries[mesh.active.sum(axis=0)[j, i], j, i]
+        else:
+            ground = np.minimum(mesh.boundaries[-1], mesh.topography)[j, i]
         clearance = np.maximum(up - ground, 0)
         extra = np.maximum(clearance - np.quantile(clearance, 0.05), 0)
         return up - extra, extra
@@ -157,11 +153,8 @@ class OnGrid:
         self._grid = GridCovariance(self._planes.shape[1:], self._planes.nodes, margin, prior.scale)
 
     def assemble(self, misfit: Misfit, scale: Array) -> None:
-        (waves, power), (signature,) = (
-            self._survey.power(self._prior, scale),
-            self._survey.signatures,
-        )
-        along, across = self._planes.steps
+        waves, power = self._survey.power(self._prior, scale)
+        (signature,), (along, across) = self._survey.signatures, self._planes.steps
         power *= (2 * np.pi) ** 2 / (along * across) * waves ** (2 * signature.order - 2)
         logarithms = np.log(waves), np.log(power + 1e-300)
         is_round = np.ptp(signature.gain(np.cos(waves), np.sin(waves))) < 1e-9 * signature.mean_gain

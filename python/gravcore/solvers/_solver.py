@@ -35,9 +35,7 @@ class Resources:
     tick: Callable[[], None] = lambda: None  # called after each step
     # A stand-in that needs no matrix, from the problem and the room that is left.
     surrogate: Callable[[Misfit, Prior, float], Surrogate | None] = lambda *_: None
-    stiff: bool = (
-        False  # whether a solver has needed its best preconditioner, as the next ones will
-    )
+    stiff: bool = False  # whether a solver has needed its best preconditioner, as the next will
 
 
 class Solver:
