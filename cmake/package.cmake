@@ -10,8 +10,10 @@ write_basic_package_version_file(gravcoreConfigVersion.cmake COMPATIBILITY SameM
 install(TARGETS gravcore EXPORT gravcoreTargets
   ARCHIVE DESTINATION ${CMAKE_INSTALL_LIBDIR} COMPONENT library
   INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+# Jobs that only the Python package needs are left out, so that they stay free to change.
 install(DIRECTORY cpp/include/gravcore/ cpp/physics
-  DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/gravcore COMPONENT library)
+  DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/gravcore COMPONENT library
+  REGEX "/(boxes|column_norms|cross_validation|preconditioner|terrain_grid)[.]hpp$" EXCLUDE)
 install(EXPORT gravcoreTargets NAMESPACE gravcore:: DESTINATION ${package_folder} COMPONENT library)
 install(FILES
   ${PROJECT_BINARY_DIR}/gravcoreConfig.cmake ${PROJECT_BINARY_DIR}/gravcoreConfigVersion.cmake

@@ -15,6 +15,8 @@ class Node {
         squared{regular(x), regular(y), regular(z)},
         radius(distance),
         unit(unit_length) {}
+  GRAVCORE_INLINE Node(Real x, Real y, Real z, Real unit_length)
+      : Node(x, y, z, radius_at(x, y, z), unit_length) {}
 
   GRAVCORE_INLINE static Real radius_at(Real x, Real y, Real z) {
     return sqrt(regular(x) + (regular(y) + regular(z)));
