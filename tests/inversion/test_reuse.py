@@ -26,6 +26,7 @@ def built(monkeypatch):
 
 
 @pytest.mark.parametrize("operator", ["dense", "fast"])
+@pytest.mark.cpu
 def test_other_settings_share_an_operator_until_the_block_ends(block, built, operator):
     options = {"operator": operator, "reference": block.truth / 2, "uncertainty": 2 * block.noise}
     with keeping_operators():
