@@ -1,18 +1,22 @@
 """The FFT back end, and the strips in which large transforms stay in cache and use every core."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
 import scipy.fft
 
+from gravcore.base._runtime import core
 from gravcore.compute._device import Array, device_room
 from gravcore.compute._threads import for_each
 
 STRIP = 2**17  # values
 # Fewer strips are done sooner than threads start.
 _WORTH_THREADS = 5
+# Threads only pay in a whole transform of more values than this.
+_THREADED = 50_000
 # A GPU wants far larger strips. Each value takes some bytes in copies and in cuFFT's work space.
 _GPU_STRIP, _GPU_BYTES = 2**24, 256
 
@@ -20,6 +24,11 @@ _GPU_STRIP, _GPU_BYTES = 2**24, 256
 def fft_library(device: str) -> Any:
     """`fft`, `ifft`, `rfft`, `irfft`, `dctn` and `idctn` on `device`. CuPy's take no `workers`."""
     return scipy.fft if device == "cpu" else _gpu_library()
+
+
+def fft_threads(size: int) -> AbstractContextManager[Any]:
+    """For SciPy's transforms of a whole array of `size` values."""
+    return scipy.fft.set_workers(core.thread_count() if size > _THREADED else 1)
 
 
 def in_strips(

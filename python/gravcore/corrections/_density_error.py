@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.compute._threads import serial_blas
+from gravcore.geo._polynomial import orthonormal
 from gravcore.geo._sites import compact_groups, evenly
 
 # A survey larger than `_WHOLE` stations is judged on patches.
@@ -52,7 +53,7 @@ def _sound(field: FloatArray, trend: FloatArray, place: FloatArray) -> BoolArray
     """The stations that their neighbours predict. The fit leans on the differences between them."""
     if field.size - trend.shape[1] < _FEWEST_TO_SCREEN:
         return np.ones(field.size, bool)
-    basis = _basis(trend)
+    basis = orthonormal(trend)
     field, geologies = _without(basis, field), _detrended(basis, _geologies(place))
     turned, solved, volumes = _solve(geologies, field[:, None])
     misfits = np.sum(turned[0] * solved[0], axis=1) + 1e-30
@@ -70,7 +71,7 @@ def _slope(
     field: FloatArray, cause: FloatArray, trend: FloatArray, place: FloatArray
 ) -> tuple[float, float]:
     """Its mean and variance over all geologies, each weighted by its likelihood."""
-    basis, anywhere = _basis(trend), _geologies(place)
+    basis, anywhere = orthonormal(trend), _geologies(place)
     hills = np.abs(cause - np.quantile(cause, 0.1))
     under_hills = np.outer(hills, hills) / (hills.max() or 1) ** 2 + 0.03
     pair = _without(basis, np.column_stack([field, cause]))
@@ -97,11 +98,6 @@ def _geologies(place: FloatArray) -> FloatArray:
     squares = cdist(place, place, "sqeuclidean")
     slant = 1 + squares / ((squares.max() or 1) * _RANGES[:, None, None] ** 2)
     return 1 / (slant * np.sqrt(slant))
-
-
-def _basis(trend: FloatArray) -> FloatArray:
-    axes, sizes, _ = np.linalg.svd(trend, full_matrices=False)
-    return axes[:, sizes > 1e-9 * sizes[0]]
 
 
 def _without(basis: FloatArray, columns: FloatArray) -> FloatArray:

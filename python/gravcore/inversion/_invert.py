@@ -247,12 +247,9 @@ def _weighed_misfit(
         squares = operator.column_squares(to_device(inverse_sigma, operator.device))
         if procedure.must_weigh(known):
             misfit = build_misfit(setup._replace(sets=[data]), operator, inverse_sigma)
-            given, inverse_sigma = (
-                inverse_sigma,
-                procedure.weigh(
-                    misfit, build_prior(setup, misfit, squares), known, data.kernel.name
-                ),
-            )
+            given, prior = inverse_sigma, build_prior(setup, misfit, squares)
+            inverse_sigma = procedure.weigh(misfit, prior, known, data.kernel.name)
+            del prior
             if inverse_sigma.all():  # the noise has scaled them all alike
                 squares *= float(inverse_sigma[0] / given[0]) ** 2
             else:

@@ -11,15 +11,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from gravcore.base._runtime import core
 from gravcore.compute._cuda import Program
 from gravcore.compute._device import Array, device_of, like, namespace, on_device
-from gravcore.compute._fft import STRIP, fft_library
+from gravcore.compute._fft import STRIP, fft_library, fft_threads
 
-# Threads only pay in transforms of more values than this.
-_THREADED = 50_000
 # Blocks that the data see this much less than the best-seen one gain no further freedom.
 _FAINTEST = 1e-6
 
@@ -72,7 +69,7 @@ class Prior:
             return values
         fft, options = fft_library(device_of(values)), {"axes": (-3, -2, -1), "overwrite_x": True}
         upward, sideways = self._eigenvalues(values.dtype)
-        with scipy.fft.set_workers(core.thread_count() if values.size > _THREADED else 1):
+        with fft_threads(values.size):
             spectrum = fft.dctn(values.reshape(-1, *self.shape), norm="ortho", **options)
             for run in self._runs:
                 roughness = upward[run] + sideways

@@ -161,7 +161,12 @@ class Solver:
         memory, tick = min(self._pairs, 80), self.resources.tick
         misfit, needed = self.misfit, Images.memory(self.prior.scale.size, memory)
         room = min(misfit.operator.memory, self.resources.room) / 3
-        keep = misfit.operator.method == "dense" and needed < room
+        # Images serve only steps without a preconditioner.
+        keep = (
+            misfit.operator.method == "dense"
+            and needed < room
+            and not self._preconditioner.is_ready
+        )
         return DualSolver(misfit, self.prior, dual, memory, self._preconditioner, tick, keep)
 
     def _surrogates(self) -> list[Surrogate]:

@@ -65,7 +65,7 @@ class Subspace:
         self.is_lean, self._lean_steps = True, 0  # whether the images came through float32
         with np.errstate(all="ignore"):
             self._add(misfit.weighted)
-        if not 1 / _LEAN_RANGE < self._matrix[0, 0] < _LEAN_RANGE:
+        if lean_floor(self._matrix[0, 0]) == math.inf:
             self._widen(np.zeros(0))
         # bᵀKb / bᵀb: the trade-off at which about half of the data is fitted.
         self.initial_beta = max(float(self._matrix[0, 0]), 0.0)

@@ -10,16 +10,13 @@ import numpy as np
 import scipy.fft
 
 from gravcore.base._checks import FloatArray, IntArray
-from gravcore.base._runtime import core
 from gravcore.compute._device import Array, device_of, like, namespace
-from gravcore.compute._fft import fft_library
+from gravcore.compute._fft import fft_library, fft_threads
 
 # Of wavenumbers along east and north, in radians a node.
 Spectrum = Callable[[FloatArray, FloatArray], FloatArray]
 
 _MOST_STEPS, _ACCURACY = 30, 0.1
-# Threads only pay in transforms of more values than this.
-_THREADED = 50_000
 
 
 class GridCovariance:
@@ -47,7 +44,7 @@ class GridCovariance:
         rough = 1 / (self._mirrored + float(xp.exp(xp.log(nugget).mean())))
         fft, found, left = self._fft, xp.zeros(right.size), right.copy()
         direction, energy, allowed = found, 1.0, _ACCURACY**2 * float(right @ (right / nugget))
-        with scipy.fft.set_workers(core.thread_count() if right.size > _THREADED else 1):
+        with fft_threads(right.size):
             for _ in range(_MOST_STEPS):
                 waves = fft.dctn(self._gridded(left), norm="ortho")
                 waves *= rough

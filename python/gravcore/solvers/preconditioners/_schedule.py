@@ -42,6 +42,16 @@ class ScheduledPreconditioner:
     def is_on_last(self) -> bool:
         return self._surrogate is not None and not self._waiting
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether the next step gets an inverse."""
+        return self._surrogate is not None or any(
+            self._is_paid(1, one) for one in self._waiting[:1]
+        )
+
+    def _is_paid(self, more_steps: int, surrogate: Surrogate) -> bool:
+        return self._steps + more_steps > surrogate.cost
+
     def hasten(self) -> None:
         """Take the best surrogate at the next step."""
         self._waiting = self._waiting[-1:]
@@ -53,7 +63,7 @@ class ScheduledPreconditioner:
         """For one step. The surrogate follows a `scale` that is `changing`."""
         self._steps += 1
         is_due = changing and self._steps > self._renewal
-        while self._waiting and self._steps > self._waiting[0].cost:
+        while self._waiting and self._is_paid(0, self._waiting[0]):
             self._surrogate, is_due = self._waiting.pop(0), True
         if (surrogate := self._surrogate) is None:
             return None
