@@ -22,11 +22,11 @@ from gravcore.base._runtime import core
 from gravcore.compute._cluster import over_stations
 from gravcore.compute._memory import require_memory
 from gravcore.forward._gravity_kernels import gravity_field
+from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees
 
 _BOUNDS = ("west", "east", "south", "north", "bottom", "top")
 _TOLERANCES = (1e-10, 1e-2)
 _BYTES_EACH = 280
-_HIGHEST_HEIGHT = 1e5  # m; a station's radius under this is a height, if the blocks are a planet's
 
 
 def tesseroid_gravity(
@@ -125,27 +125,14 @@ def _stations(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
     except (TypeError, ValueError):
         raise InputError("coordinates must be three arrays: longitude, latitude, radius.") from None
     longitude, latitude, radius = broadcast(
-        longitude=_degrees("longitude", longitude, 720),
-        latitude=_degrees("latitude", latitude, 90),
+        longitude=degrees("longitude", longitude, 720),
+        latitude=degrees("latitude", latitude, 90),
         radius=lengths("radius", radius),
     )
     if (bad := radius <= 0).any():
-        raise InputError(f"{first('radius', radius, bad)}. {_FROM_CENTRE}")
+        raise InputError(f"{first('radius', radius, bad)}. {FROM_CENTRE}")
     angles = np.radians(longitude).ravel(), np.radians(latitude).ravel()
     return (*angles, radius.ravel()), radius.shape
-
-
-_FROM_CENTRE = "Radii count from the Earth's centre: add 6371008.8 m to heights."
-
-
-def _degrees(name: str, values: ArrayLike, limit: float) -> FloatArray:
-    angles = lengths(name, values)
-    if (bad := np.abs(angles) > limit + 1e-9).any():
-        raise InputError(
-            f"{first(name, angles, bad)}, beyond {limit:g}°. Give longitude, then latitude, "
-            "in degrees."
-        )
-    return np.clip(angles, -limit, limit)
 
 
 def _bounds(tesseroids: ArrayLike) -> FloatArray:
@@ -156,8 +143,8 @@ def _bounds(tesseroids: ArrayLike) -> FloatArray:
             f"tesseroids has shape {given.shape}, but needs rows of six: {', '.join(_BOUNDS)}."
         )
     bounds = given.reshape(-1, 6).copy()
-    _degrees("The longitude of tesseroids", bounds[:, :2], 720)
-    bounds[:, 2:4] = _degrees("The latitude of tesseroids", bounds[:, 2:4], 90)
+    degrees("The longitude of tesseroids", bounds[:, :2], 720)
+    bounds[:, 2:4] = degrees("The latitude of tesseroids", bounds[:, 2:4], 90)
     # 350 to 10 and 170 to -170 cross a seam; 20 to 10 is a slip.
     bounds[bounds[:, 0] - bounds[:, 1] > 180, 1] += 360
     if (swapped := bounds[:, ::2] > bounds[:, 1::2]).any():
@@ -170,7 +157,7 @@ def _bounds(tesseroids: ArrayLike) -> FloatArray:
     if (wide := bounds[:, 1] - bounds[:, 0] > 360 + 1e-9).any():
         raise InputError(f"tesseroids[{np.argmax(wide)}] spans more than 360° of longitude.")
     if (bad := bounds[:, 4] < 0).any():
-        raise InputError(f"{first('The bottom of tesseroids', bounds[:, 4], bad)}. {_FROM_CENTRE}")
+        raise InputError(f"{first('The bottom of tesseroids', bounds[:, 4], bad)}. {FROM_CENTRE}")
     bounds[:, :4] = np.radians(bounds[:, :4])
     return bounds
 
@@ -179,8 +166,8 @@ def _check_radii(radius: FloatArray, bounds: FloatArray) -> None:
     if not radius.size or not bounds.size:
         return
     stations, tops = radius.max(), bounds[:, 5].max()
-    if min(stations, tops) < _HIGHEST_HEIGHT and max(stations, tops) > 10 * _HIGHEST_HEIGHT:
+    if min(stations, tops) < HIGHEST_HEIGHT and max(stations, tops) > 10 * HIGHEST_HEIGHT:
         warn(
             f"The stations' radii reach {stations:.7g} m and the tesseroids' {tops:.7g} m, so one "
-            f"of them looks like heights. {_FROM_CENTRE}"
+            f"of them looks like heights. {FROM_CENTRE}"
         )

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import BoolArray, FloatArray, finite, lengths, numbers
+from gravcore.base._checks import FloatArray
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
+from gravcore.meshes._mesh import Mesh, middle
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 MODEL_DIMS = ("upward", "northing", "easting")
 
 
-class BlockMesh:
+class BlockMesh(Mesh):
     """A box of ground cut into rectangular blocks.
 
     A model on it is an array (upward, northing, easting) of `shape` (nz, ny, nx), so its layer 0 is
@@ -51,6 +52,8 @@ class BlockMesh:
     [300.0, 0.0, 0.0, nan]
     """
 
+    dims = MODEL_DIMS
+
     def __init__(
         self,
         easting: ArrayLike,
@@ -59,10 +62,7 @@ class BlockMesh:
         *,
         topography: ArrayLike | xr.DataArray | None = None,
     ) -> None:
-        self._easting = _edges("easting", easting)
-        self._northing = _edges("northing", northing)
-        self._upward = _edges("upward", upward, (self._northing.size - 1, self._easting.size - 1))
-        self._topography = None if topography is None else _frozen(self._ground(topography))
+        super().__init__(easting, northing, upward, topography)
 
     @property
     def easting(self) -> FloatArray:
@@ -80,87 +80,16 @@ class BlockMesh:
         return self._upward
 
     @property
-    def topography(self) -> FloatArray | None:
-        """Height of the ground in each column in metres, `(ny, nx)`, or None if none was given."""
-        return self._topography
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """Blocks along (upward, northing, easting)."""
-        return len(self._upward) - 1, self._northing.size - 1, self._easting.size - 1
-
-    @property
-    def size(self) -> int:
-        """The number of blocks, air included."""
-        nz, ny, nx = self.shape
-        return nz * ny * nx
-
-    @property
-    def boundaries(self) -> FloatArray:
-        """Heights of the boundaries in every column in metres, `(nz + 1, ny, nx)`."""
-        nz, ny, nx = self.shape
-        return np.broadcast_to(self._levels, (nz + 1, ny, nx))
-
-    @property
-    def centers(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Easting, northing and upward of the blocks' centres in metres, each of `shape`."""
-        east, north, up = _middle(self._easting), _middle(self._northing), _middle(self._levels)
-        east, north, up = (np.broadcast_to(a, self.shape) for a in (east, north[:, None], up))
-        return east, north, up
-
-    @property
     def volumes(self) -> FloatArray:
         """Volume of each block in m³, shaped like the mesh."""
         area = np.diff(self._northing)[:, None] * np.diff(self._easting)
         return np.diff(self._levels, axis=0) * area
 
     @property
-    def active(self) -> BoolArray:
-        """True for rock and false for air, shaped like the mesh."""
-        if self._topography is None:
-            return np.ones(self.shape, dtype=bool)
-        return _middle(self._levels) <= self._topography
-
-    @property
     def prisms(self) -> FloatArray:
         """Every block, air included, as a row for `prism_gravity`: `(size, 6)`, in C order."""
         require_memory(48 * self.size, f"A list of {self.size:,} prisms", "Use fewer blocks.")
-        prisms = np.empty((*self.shape, 6))
-        for axis, edges in enumerate((self._easting, self._northing[:, None], self._levels)):
-            prisms[..., 2 * axis], prisms[..., 2 * axis + 1] = edges[:-1], edges[1:]
-        return prisms.reshape(-1, 6)
-
-    def to_model(self, values: ArrayLike, name: str = "density", **attrs: Any) -> xr.DataArray:
-        """One value a block as a model: a labelled copy, with NaN for air.
-
-        Parameters
-        ----------
-        values : float or array
-            One number, an array shaped like the mesh, or a flat one in C order.
-        name : str
-            What the values are, such as "density" or "susceptibility".
-        **attrs : dict
-            The model's attrs, such as ``units="kg/m³"``.
-
-        Returns
-        -------
-        xarray.DataArray
-            On (upward, northing, easting), with the blocks' centres as coordinates. Where
-            boundaries differ by column, `upward` is each layer's mean height.
-        """
-        import xarray as xr
-
-        array = numbers(name, values)
-        if array.shape not in ((), (self.size,), self.shape):
-            raise InputError(f"{name} has shape {array.shape}, but the mesh has {self.shape}.")
-        array = np.where(self.active, array.reshape(self.shape) if array.ndim else array, np.nan)
-        axes = self._levels.mean(axis=(1, 2)), self._northing, self._easting
-        coords = {dim: _middle(edges) for dim, edges in zip(MODEL_DIMS, axes, strict=True)}
-        return xr.DataArray(array, coords, MODEL_DIMS, name, attrs)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Arrays come back from a pickle writable."""
-        vars(self).update({name: a if a is None else _frozen(a) for name, a in state.items()})
+        return self._bounds()
 
     def __repr__(self) -> str:
         spans = (
@@ -171,21 +100,8 @@ class BlockMesh:
         )
         return f"<BlockMesh of {' × '.join(map(str, self.shape))} blocks: {', '.join(spans)} m>"
 
-    @property
-    def _levels(self) -> FloatArray:
-        return self._upward if self._upward.ndim == 3 else self._upward[:, None, None]
-
-    def _ground(self, topography: Any) -> FloatArray:
-        columns = self.shape[1:]
-        if getattr(topography, "ndim", 0) == 2 and len(getattr(topography, "coords", ())):
-            topography = sample_ground(topography, _middle(self._easting), _middle(self._northing))
-        ground = finite("topography", topography)
-        if ground.shape not in ((), columns):
-            raise InputError(
-                f"topography has shape {ground.shape}, but the mesh has {columns} columns "
-                "(northing, easting)."
-            )
-        return np.broadcast_to(ground, columns)
+    def _sampled(self, grid: xr.DataArray) -> FloatArray:
+        return sample_ground(grid, middle(self._easting), middle(self._northing))
 
 
 def block_mesh(mesh: object) -> BlockMesh:
@@ -193,33 +109,6 @@ def block_mesh(mesh: object) -> BlockMesh:
     if not isinstance(mesh, BlockMesh):
         raise InputError(f"mesh must be a gravcore.BlockMesh, not a {type(mesh).__name__}.")
     return mesh
-
-
-def _middle(edges: FloatArray) -> FloatArray:
-    return (edges[:-1] + edges[1:]) / 2
-
-
-def _frozen(array: FloatArray) -> FloatArray:
-    copy = np.array(array, order="C")
-    copy.flags.writeable = False
-    return copy
-
-
-def _edges(name: str, values: ArrayLike, columns: tuple[int, int] | None = None) -> FloatArray:
-    edges = lengths(name, values)
-    if edges.ndim == 0 or len(edges) < 2 or edges.shape[1:] not in ((), columns):
-        other = f", or an array (nz + 1, {columns[0]}, {columns[1]})" if columns else ""
-        raise InputError(
-            f"{name} has shape {edges.shape}, but must be a list of at least two edges{other}."
-        )
-    if (bad := np.diff(edges, axis=0) <= 0).any():
-        at, *column = (int(index) for index in np.argwhere(bad)[0])
-        where = f" in column {tuple(column)}" if column else ""
-        raise InputError(
-            f"The {name} edges must ascend, but edge {at}{where} is {edges[(at, *column)]:.10g} "
-            f"and the next is {edges[(at + 1, *column)]:.10g}."
-        )
-    return _frozen(edges)
 
 
 def sample_ground(grid: xr.DataArray, east: FloatArray, north: FloatArray) -> FloatArray:

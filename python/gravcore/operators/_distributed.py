@@ -18,7 +18,6 @@ from gravcore.base._errors import InputError, listing
 from gravcore.compute._cluster import gather, holders, submit, workers
 from gravcore.compute._device import device_budget, to_device
 from gravcore.compute._memory import Budget, format_bytes, require_memory
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._fft_lattice import find_lattice
 from gravcore.operators._operator import Sensitivity, Unsuited
 from gravcore.operators._planning import Problem, choose
@@ -48,7 +47,7 @@ class ClusterSensitivity(Sensitivity):
         self._parts = []
         for window, owner, room in zip(self._windows, self._owners, rooms, strict=True):
             share = budget.limit if budget.given and budget.limit < room else room
-            part = problem._replace(mesh=_part_of(problem.mesh, window))
+            part = problem._replace(mesh=problem.mesh._part(*window))
             build = partial(_build, part, operator, Budget(share, given=share < room))
             self._parts.append(submit(client, build, owner=owner))
         self._describe(self._ask([_summary] * len(self._parts)))
@@ -99,17 +98,6 @@ def _divide(problem: Problem, operator: str, count: int) -> list[Window]:
     cuts = [0, *(np.flatnonzero(np.diff(share)) + 1), rock.size]
     whole = slice(0, problem.mesh.shape[by_layer])
     return [(s, whole) if by_layer else (whole, s) for s in (slice(*c) for c in pairwise(cuts))]
-
-
-def _part_of(mesh: BlockMesh, window: Window) -> BlockMesh:
-    layers, rows = window
-    upward = mesh.upward[layers.start : layers.stop + 1]
-    return BlockMesh(
-        mesh.easting,
-        mesh.northing[rows.start : rows.stop + 1],
-        upward if upward.ndim == 1 else upward[:, rows],
-        topography=None if mesh.topography is None else mesh.topography[rows],
-    )
 
 
 def _rooms(client: Any, owners: list[str], device: str) -> list[float]:

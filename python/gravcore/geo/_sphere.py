@@ -1,0 +1,54 @@
+"""Places on a sphere: the arcs between them, and whether a map can hold them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gravcore.base._checks import FloatArray, first, lengths
+from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.base._errors import InputError
+
+FROM_CENTRE = "Radii count from the Earth's centre: add 6371008.8 m to heights."
+HIGHEST_HEIGHT = 1e5  # m; a radius under this is a height, beside radii that are a planet's
+# m from the data's middle. A round sheet of this radius pulls 6% harder than a flat one.
+FLAT_REACH = 800e3
+
+
+def degrees(name: str, values: ArrayLike, limit: float) -> FloatArray:
+    """Checked angles, of at most `limit` either way."""
+    angles = lengths(name, values)
+    if (bad := np.abs(angles) > limit + 1e-9).any():
+        raise InputError(
+            f"{first(name, angles, bad)}, beyond {limit:g}°. Give longitude, then latitude, "
+            "in degrees."
+        )
+    return np.clip(angles, -limit, limit)
+
+
+def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> FloatArray:
+    """From the centre towards each place, along a last axis of three."""
+    turn, climb = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
+    return np.stack([np.cos(climb) * np.cos(turn), np.cos(climb) * np.sin(turn), np.sin(climb)], -1)
+
+
+def arc_of(chord: ArrayLike) -> FloatArray:
+    """Metres along the ground between places whose unit vectors lie `chord` apart."""
+    return 2 * MEAN_EARTH_RADIUS * np.arcsin(np.minimum(np.divide(chord, 2), 1))
+
+
+def reach(longitude: ArrayLike, latitude: ArrayLike) -> float:
+    """Metres from the middle of the places to the farthest, however densely they lie."""
+    places = unit_vectors(longitude, latitude).reshape(-1, 3)
+    centre = (places.min(axis=0) + places.max(axis=0)) / 2
+    centre = centre / size if (size := np.linalg.norm(centre)) > 1e-6 else places[0]
+    return float(arc_of(np.linalg.norm(places - centre, axis=1).max()))
+
+
+def in_one_run(longitude: FloatArray) -> FloatArray:
+    """The same longitudes, with their seam moved into their widest gap if that is elsewhere."""
+    around = np.unique(longitude % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    if np.ptp(longitude) <= 360 - 0.99 * gaps.max():
+        return longitude
+    west = around[(np.argmax(gaps) + 1) % around.size]
+    west -= 360 * (west >= 180)
+    return longitude - 360 * np.floor((longitude - west + 1e-9) / 360)

@@ -1,0 +1,188 @@
+"""What all meshes share: columns on a lattice, cut into layers, with air above the ground."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gravcore.base._checks import BoolArray, FloatArray, Points, finite, lengths, numbers
+from gravcore.base._errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Mesh:
+    """The eastward, northward and upward axes are in the units of the kind of mesh."""
+
+    dims: ClassVar[tuple[str, str, str]]  # of its models: up, north, east
+
+    def __init__(self, east: ArrayLike, north: ArrayLike, up: ArrayLike, topography: Any) -> None:
+        self._easting = checked_edges(self.dims[2], east)
+        self._northing = checked_edges(self.dims[1], north)
+        columns = self._northing.size - 1, self._easting.size - 1
+        self._upward = checked_edges(self.dims[0], up, columns)
+        self._check()
+        self._topography = None if topography is None else _frozen(self._ground(topography))
+
+    @property
+    def edges(self) -> Points:
+        """The edges along the eastward, northward and upward axis, as they were given."""
+        return self._easting, self._northing, self._upward
+
+    @property
+    def topography(self) -> FloatArray | None:
+        """The ground in each column, on the upward axis, `(ny, nx)`; None if none was given."""
+        return self._topography
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Blocks upward, northward and eastward."""
+        return len(self._upward) - 1, self._northing.size - 1, self._easting.size - 1
+
+    @property
+    def size(self) -> int:
+        """The number of blocks, air included."""
+        nz, ny, nx = self.shape
+        return nz * ny * nx
+
+    @property
+    def boundaries(self) -> FloatArray:
+        """The boundaries in every column, on the upward axis, `(nz + 1, ny, nx)`."""
+        nz, ny, nx = self.shape
+        return np.broadcast_to(self._levels, (nz + 1, ny, nx))
+
+    @property
+    def centers(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The blocks' centres along the eastward, northward and upward axis, each of `shape`."""
+        east, north, up = middle(self._easting), middle(self._northing), middle(self._levels)
+        east, north, up = (np.broadcast_to(a, self.shape) for a in (east, north[:, None], up))
+        return east, north, up
+
+    @property
+    def volumes(self) -> FloatArray:
+        """Volume of each block in m³, shaped like the mesh."""
+        raise NotImplementedError
+
+    @property
+    def active(self) -> BoolArray:
+        """True for rock and false for air, shaped like the mesh."""
+        if self._topography is None:
+            return np.ones(self.shape, dtype=bool)
+        return middle(self._levels) <= self._topography
+
+    def to_model(self, values: ArrayLike, name: str = "density", **attrs: Any) -> xr.DataArray:
+        """One value a block as a model: a labelled copy, with NaN for air.
+
+        Parameters
+        ----------
+        values : float or array
+            One number, an array shaped like the mesh, or a flat one in C order.
+        name : str
+            What the values are, such as "density" or "susceptibility".
+        **attrs : dict
+            The model's attrs, such as ``units="kg/m³"``.
+
+        Returns
+        -------
+        xarray.DataArray
+            On the mesh's `dims`, with the blocks' centres as coordinates. Where boundaries differ
+            by column, the first is each layer's mean.
+        """
+        import xarray as xr
+
+        array = numbers(name, values)
+        if array.shape not in ((), (self.size,), self.shape):
+            raise InputError(f"{name} has shape {array.shape}, but the mesh has {self.shape}.")
+        array = np.where(self.active, array.reshape(self.shape) if array.ndim else array, np.nan)
+        axes = self._levels.mean(axis=(1, 2)), self._northing, self._easting
+        coords = {dim: middle(edges) for dim, edges in zip(self.dims, axes, strict=True)}
+        return xr.DataArray(array, coords, self.dims, name, attrs)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Arrays come back from a pickle writable."""
+        vars(self).update({name: a if a is None else _frozen(a) for name, a in state.items()})
+
+    @property
+    def _levels(self) -> FloatArray:
+        return self._upward if self._upward.ndim == 3 else self._upward[:, None, None]
+
+    def _check(self) -> None:
+        """Refuse edges that this kind of mesh cannot have."""
+
+    def _sampled(self, grid: xr.DataArray) -> FloatArray:
+        """A grid of the ground at the columns' centres."""
+        raise NotImplementedError
+
+    def _ground(self, topography: Any) -> FloatArray:
+        columns = self.shape[1:]
+        if getattr(topography, "ndim", 0) == 2 and len(getattr(topography, "coords", ())):
+            topography = self._sampled(topography)
+        ground = finite("topography", topography)
+        if ground.shape not in ((), columns):
+            raise InputError(
+                f"topography has shape {ground.shape}, but the mesh has {columns} columns "
+                f"({', '.join(self.dims[1:])})."
+            )
+        return np.broadcast_to(ground, columns)
+
+    def _bounds(self) -> FloatArray:
+        """The least and greatest value of each block on each axis, `(size, 6)`."""
+        bounds = np.empty((*self.shape, 6))
+        for axis, edges in enumerate((self._easting, self._northing[:, None], self._levels)):
+            bounds[..., 2 * axis], bounds[..., 2 * axis + 1] = edges[:-1], edges[1:]
+        return bounds.reshape(-1, 6)
+
+    def _part(self, layers: slice, rows: slice) -> Self:
+        """The mesh of these layers and rows. Both slices state their start and stop."""
+        upward = self._upward[layers.start : layers.stop + 1]
+        return type(self)(
+            self._easting,
+            self._northing[rows.start : rows.stop + 1],
+            upward if upward.ndim == 1 else upward[:, rows],
+            topography=None if self._topography is None else self._topography[rows],
+        )
+
+
+def any_mesh(mesh: object) -> Mesh:
+    """Check that `mesh` is one."""
+    if not isinstance(mesh, Mesh):
+        raise InputError(
+            f"mesh must be a gravcore.BlockMesh or SphericalMesh, not a {type(mesh).__name__}."
+        )
+    return mesh
+
+
+def middle(edges: FloatArray) -> FloatArray:
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def _frozen(array: FloatArray) -> FloatArray:
+    copy = np.array(array, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def checked_edges(
+    name: str, values: ArrayLike, columns: tuple[int, int] | None = None
+) -> FloatArray:
+    edges = lengths(name, values)
+    if edges.ndim == 0 or len(edges) < 2 or edges.shape[1:] not in ((), columns):
+        other = f", or an array (nz + 1, {columns[0]}, {columns[1]})" if columns else ""
+        raise InputError(
+            f"{name} has shape {edges.shape}, but must be a list of at least two edges{other}."
+        )
+    if (bad := np.diff(edges, axis=0) <= 0).any():
+        at, *column = (int(index) for index in np.argwhere(bad)[0])
+        where = f" in column {tuple(column)}" if column else ""
+        edge, following = edges[(at, *column)], edges[(at + 1, *column)]
+        seam = name == "longitude" and bool(edge - following > 180)
+        raise InputError(
+            f"The {name} edges must ascend, but edge {at}{where} is {edge:.10g} "
+            f"and the next is {following:.10g}."
+            + f" Across the seam, count on: {following + 360:.10g}."
+            * seam
+        )
+    return _frozen(edges)
