@@ -48,7 +48,7 @@ def test_lengths_with_units(survey, typed, metres):
         ('[anomaly]\ndensity = "auto"', "not a number"),
         ("[anomaly]\ndensity = 267000", "anomaly.density is 267000"),
         ('[anomaly]\ngeoid = "C:\\Users\\g.nc"', "Write a path with /"),
-        ('[projection]\ncrs = "EPSG:4326"', "a projection in metres"),
+        ('[projection]\ncrs = "EPSG:4269"', "a projection in metres"),
         ("[projection]\nregion = [124, 119, -9, -7]", "[west, east, south, north]"),
         ('[report]\noverlays = [{file = "a.csv", colour = "red"}]', 'Did you mean "color"?'),
     ],

@@ -15,7 +15,7 @@ from gravcore.jobs._job import Job
 from gravcore.jobs._start import Known
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs.settings._invert import InversionSettings, MachineSettings
-from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
 from gravcore.solvers._progress import Callback
 
 Inverting = Job[InversionSettings]
@@ -61,9 +61,7 @@ def stated_uncertainty(table: pd.DataFrame) -> FloatArray | None:
     return errors
 
 
-def inverter(
-    data: Measured, mesh: BlockMesh, job: Inverting, callback: Callback
-) -> Callable[..., Any]:
+def inverter(data: Measured, mesh: Mesh, job: Inverting, callback: Callback) -> Callable[..., Any]:
     """The inversion, still to be given each data set's uncertainty, a checkpoint, and changes."""
     settings, first, staged = job.settings, data.sets[0], job.settings.method == "staged"
     known = Known(mesh, first.crs, data.inducing_field is not None, job)
@@ -72,10 +70,10 @@ def inverter(
     def invert(errors: Sequence[Any], checkpoint: Any, **changes: Any) -> Any:
         if staged:
             own = settings.only("background", *_STAGED) | options | {"checkpoint": checkpoint}
-            problem = first.coordinates, first.values, mesh
+            problem = first.points, first.values, mesh
             return gravcore.invert_staged(*problem, uncertainty=errors[0], **own)
         return gravcore.invert(
-            {name: one.coordinates for name, one in zip(data.fields, data.sets, strict=True)},
+            {name: one.points for name, one in zip(data.fields, data.sets, strict=True)},
             [one.values for one in data.sets],
             mesh,
             field=data.fields,

@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
 import xarray as xr
 
 from gravcore.base._checks import Points
-from gravcore.base._errors import warn
+from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.base._errors import InputError, warn
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
 from gravcore.jobs.settings._invert import MeshSettings
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._design import box_mesh, design_mesh
+from gravcore.meshes._mesh import Mesh
 
 DESIGN = "block_size", "layers", "padding"
 
@@ -18,23 +20,41 @@ _CLEARANCE = 0.1  # m
 
 
 def build_mesh(
-    stations: Points, ground: xr.DataArray | float | None, fields: list[str], job: Job[MeshSettings]
-) -> BlockMesh:
-    """`ground` is a DEM in metres, or a level. Without one, the stations stand on the ground."""
-    settings = job.settings
+    stations: Points,
+    ground: xr.DataArray | float | None,
+    fields: list[str],
+    job: Job[MeshSettings],
+    spherical: bool = False,
+) -> Mesh:
+    """`ground` is a DEM, or a level. Without one, the stations stand on the ground.
+
+    If `spherical`, stations and DEM are in degrees. Their heights still count from sea level.
+    """
+    settings, sea = job.settings, MEAN_EARTH_RADIUS * spherical
+    ground = ground if settings.top is None else settings.top
+    if spherical:
+        stations = stations[0], stations[1], sea + stations[2]
+        ground = ground if ground is None else np.float64(sea) + ground
     if settings.mesh:
         job.refuse(job.spell("mesh"), "blocks", "depth", "top", *DESIGN)
         mesh = read_mesh(settings.mesh)
-        if ground is None:
-            return mesh
-        return BlockMesh(mesh.easting, mesh.northing, mesh.upward, topography=ground)
-    ground = ground if settings.top is None else settings.top
+        if mesh.spherical != spherical:
+            kinds = "on a map", "on the sphere"
+            raise InputError(
+                f"The mesh of {settings.mesh} lies {kinds[mesh.spherical]}, but the data lie "
+                f"{kinds[spherical]}. Give them the mesh's projection, or leave the mesh out."
+            )
+        return mesh if ground is None else type(mesh)(*mesh.edges, topography=ground)
     if not settings.blocks:
-        return design_mesh(stations, topography=ground, **settings.only("depth", *DESIGN))
+        design = settings.only("depth", *DESIGN)
+        return design_mesh(stations, topography=ground, spherical=spherical, **design)
     top = math.inf if ground is None else float(xr.DataArray(ground).min())
     lowest = float(stations[2].min())
     if settings.top is not None and top > lowest:
-        warn(f"The top is {top:g} m, but the box ends at the lowest station, {lowest:g} m.")
+        warn(
+            f"The top is {top - sea:g} m, but the box ends at the lowest station, "
+            f"{lowest - sea:g} m."
+        )
     if set(fields) != {"g_z"}:  # the others have no value on a block's edges
         top = min(top, lowest - _CLEARANCE)
-    return box_mesh(stations, settings.blocks, top, settings.depth)
+    return box_mesh(stations, settings.blocks, top, settings.depth, spherical)

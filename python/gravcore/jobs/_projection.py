@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray
 from gravcore.base._errors import InputError, warn
@@ -18,6 +19,7 @@ from gravcore.geo._crs import (
     transform,
 )
 from gravcore.geo._grids import GEOGRAPHIC, PROJECTED
+from gravcore.geo._sphere import FLAT_REACH, in_one_run, reach
 from gravcore.geo._stations import column, geographic, require_columns, source_of
 from gravcore.jobs._job import Job
 from gravcore.jobs.settings._grid import ProjectionSettings
@@ -27,30 +29,74 @@ Projecting = Job[ProjectionSettings]
 _MOST_STRETCH = 0.03  # of a length
 
 
+def goes_round(longitude: ArrayLike, latitude: ArrayLike, job: Projecting) -> bool:
+    """Whether to compute on the sphere: if asked to, or if no map is named and any would distort.
+
+    The places may have gaps, or be the two axes of a grid.
+    """
+    if job.settings.crs:
+        return is_sphere(job.settings.crs)
+    x, y = np.asarray(longitude, float), np.asarray(latitude, float)
+    if x.ndim == y.ndim == 1 and x.size != y.size:
+        x, y = x[:: 1 + x.size // 500], y[:: 1 + y.size // 500, None]
+    x, y = np.broadcast_arrays(x, y)
+    if not (known := np.isfinite(x + y)).any():
+        return False
+    if (far := reach(*_without_strays(x[known], y[known]))) <= FLAT_REACH:
+        return False
+    reason = (
+        f"the data reach {far / 1000:,.0f} km from their middle, where a map would distort, "
+        "so the work is done on the sphere"
+    )
+    return is_sphere(job.choose("crs", WGS84, reason))
+
+
+def is_sphere(crs: str | None) -> bool:
+    """Whether positions in this system are longitude and latitude."""
+    return crs is not None and (crs == "sphere" or parse_crs(crs).is_geographic)
+
+
+def _without_strays(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A slip of the pen must not choose the map."""
+    near = ~far_away((longitude - longitude[longitude.size // 2] + 180) % 360, latitude)
+    return longitude[near], latitude[near]
+
+
 def on_map(
-    table: pd.DataFrame, job: Projecting, *, own_first: bool, region: Sequence[float] | None = None
+    table: pd.DataFrame,
+    job: Projecting,
+    *,
+    own_first: bool,
+    region: Sequence[float] | None = None,
+    sphere: bool = False,
 ) -> tuple[FloatArray, FloatArray, str | None]:
     """Easting, northing and their system, which is None for local metres.
 
     A table may have degrees beside metres of no stated system. With `own_first` those metres are
     kept, unless a projection is asked for. A `region` in degrees picks the zone.
+
+    A job that can work on the `sphere` gets degrees, in one run, where it `goes_round`.
     """
     own = table.attrs.get("crs")
     projected = own is not None and parse_crs(own).is_projected
     local = "latitude" not in table or (own_first and job.settings.crs is None)
-    if set(PROJECTED) <= set(table) and (projected or local):
+    asked = sphere and is_sphere(job.settings.crs)
+    if set(PROJECTED) <= set(table) and (projected or local) and not asked:
         east, north = column(table, "easting"), column(table, "northing")
         crs = own_map(job, own)
         return *((east, north) if crs == own else transform(east, north, own, crs)), crs
-    require_columns(table, *GEOGRAPHIC)
+    if not asked:
+        require_columns(table, *GEOGRAPHIC)
     longitude, latitude = geographic(table)
     if not (known := np.isfinite(longitude + latitude)).any():
         raise InputError(f"No station has a position in {source_of(table)}.")
     x, y = longitude[known], latitude[known]
-    # A slip of the pen must not move the zone.
-    near = ~far_away((x - x[x.size // 2] + 180) % 360, y)
-    area = (region[:2], region[2:]) if region and in_degrees(region) else (x[near], y[near])
-    crs = local_map(job, *map(np.asarray, area))
+    box = (region[:2], region[2:]) if region and in_degrees(region) else None
+    if sphere and goes_round(*np.meshgrid(*(np.linspace(*b) for b in box)) if box else (x, y), job):
+        longitude = longitude.copy()
+        longitude[known] = in_one_run(x)
+        return longitude, latitude, WGS84
+    crs = local_map(job, *map(np.asarray, box or _without_strays(x, y)))
     return *transform(longitude, latitude, WGS84 if projected else own or WGS84, crs), crs
 
 
@@ -78,21 +124,22 @@ def own_map(job: Projecting, own: str | None) -> str | None:
 
 
 def _asked(job: Projecting) -> str:
-    if parse_crs(crs := job.settings.crs).is_geographic:
-        raise InputError(f"The projection {crs} is in degrees, but a map needs metres.")
+    if is_sphere(crs := job.settings.crs):
+        raise InputError(f"The projection {crs} is in degrees, but this job's map needs metres.")
     return in_metres(crs_text(crs))
 
 
 def check_scale(east: FloatArray, north: FloatArray, crs: str | None, job: Projecting) -> None:
     """Depths and densities scale with the map's metre, which is far off in Web Mercator."""
-    if crs is None:
+    if crs is None or is_sphere(crs):
         return
     x, y = np.meshgrid(*(np.nanpercentile(axis, [25, 50, 75]) for axis in (east, north)))
     errors = np.abs(1 / np.ravel(ground_lengths(x.ravel(), y.ravel(), crs)) - 1)
     if (worst := errors[np.isfinite(errors)].max(initial=0)) > _MOST_STRETCH:
         warn(
             f"In {crs}, lengths here are off by {worst:.0%}, and so are a model's depths and "
-            f"values. Set {job.spell('crs')} to the local UTM zone, or cut out a region."
+            f"values. Set {job.spell('crs')} to the local UTM zone, or for a continent to "
+            '"sphere".'
         )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray, Points
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, listing, suggestion, warn
 from gravcore.geo._grids import GEOGRAPHIC, PROJECTED, lattice
 from gravcore.geo._stations import column, source_of, which
@@ -16,7 +17,7 @@ from gravcore.io._files import PathLike
 from gravcore.io._kinds import file_kind
 from gravcore.io.grids._grids import read_grid
 from gravcore.io.tables.columns._headings import UNITS, unit_of
-from gravcore.jobs._projection import Projecting, check_scale, on_map
+from gravcore.jobs._projection import Projecting, check_scale, is_sphere, on_map
 from gravcore.jobs._reduce import read_stations
 
 PLACE = ["easting", "northing", "elevation"]
@@ -40,7 +41,10 @@ _FACTORS = {
 
 @dataclass(frozen=True)
 class StationData:
-    """Rows of a table, with their positions on the map `crs`. The `trusted` are no blunders."""
+    """Rows of a table, with their positions on the map `crs`. The `trusted` are no blunders.
+
+    With a geographic `crs` the coordinates are longitude, latitude and height.
+    """
 
     table: pd.DataFrame
     coordinates: Points
@@ -56,6 +60,16 @@ class StationData:
         """From a table that is on its map already."""
         east, north, upward, values = (column(table, own) for own in (*PLACE, name))
         return cls(table, (east, north, upward), values, name, units, crs)
+
+    @property
+    def spherical(self) -> bool:
+        return is_sphere(self.crs)
+
+    @property
+    def points(self) -> Points:
+        """The coordinates as a mesh takes them: on the sphere, with radii for the heights."""
+        east, north, upward = self.coordinates
+        return (east, north, MEAN_EARTH_RADIUS + upward) if self.spherical else self.coordinates
 
     def __getitem__(self, rows: BoolArray) -> Self:
         east, north, upward = (axis[rows] for axis in self.coordinates)
@@ -157,10 +171,11 @@ def station_data(
     own_first: bool = True,
     region: Sequence[float] | None = None,
     heights: bool = True,
+    sphere: bool = False,
 ) -> StationData:
-    """The column `value` at its positions on the map, gaps included."""
+    """The column `value` at its positions on the map, gaps included. See `on_map` for `sphere`."""
     name = value_column(table, value)
-    east, north, crs = on_map(table, job, own_first=own_first, region=region)
+    east, north, crs = on_map(table, job, own_first=own_first, region=region, sphere=sphere)
     upward = np.zeros(len(table))
     if heights and "elevation" in table:
         upward = column(table, "elevation")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import BoolArray, FloatArray, Points, finite, lengths, numbers
+from gravcore.base._checks import BoolArray, FloatArray, IntArray, Points, finite, lengths, numbers
 from gravcore.base._errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ class Mesh:
     """The eastward, northward and upward axes are in the units of the kind of mesh."""
 
     dims: ClassVar[tuple[str, str, str]]  # of its models: up, north, east
+    spherical: ClassVar[bool] = False
 
     def __init__(self, east: ArrayLike, north: ArrayLike, up: ArrayLike, topography: Any) -> None:
         self._easting = checked_edges(self.dims[2], east)
@@ -108,6 +109,10 @@ class Mesh:
     @property
     def _levels(self) -> FloatArray:
         return self._upward if self._upward.ndim == 3 else self._upward[:, None, None]
+
+    def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
+        """The row and the column that hold each place, or else are nearest to it."""
+        return self._northing[1:-1].searchsorted(north), self._easting[1:-1].searchsorted(east)
 
     def _check(self) -> None:
         """Refuse edges that this kind of mesh cannot have."""

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import FloatArray
+from gravcore.base._checks import Coordinates, FloatArray, IntArray, Points, positions
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
+from gravcore.geo._grids import lattice, wrapped
 from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees
 from gravcore.meshes._mesh import Mesh, middle
 
@@ -64,7 +65,7 @@ class SphericalMesh(Mesh):
     1.083e+21 m³
     """
 
-    dims = SPHERE_DIMS
+    dims, spherical = SPHERE_DIMS, True
 
     def __init__(
         self,
@@ -114,6 +115,9 @@ class SphericalMesh(Mesh):
             f"latitude {north}, longitude {east}>"
         )
 
+    def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
+        return super()._under(wrapped(east, self._easting[[0, -1]].mean()), north)
+
     def _check(self) -> None:
         if (span := np.ptp(self._easting)) > 360 + _ROUNDING:
             raise InputError(f"The longitude edges span {span:.10g}°, so blocks would overlap.")
@@ -129,14 +133,29 @@ class SphericalMesh(Mesh):
         return sample_round_ground(grid, middle(self._easting), middle(self._northing))
 
     def _ground(self, topography: Any) -> FloatArray:
-        ground = super()._ground(topography)
-        if np.abs(ground).max() >= HIGHEST_HEIGHT:
-            return ground
-        warn(
-            f"topography runs from {ground.min():.6g} to {ground.max():.6g} m, so it is taken as "
-            f"heights above a radius of {MEAN_EARTH_RADIUS} m. Give radii for another sea level."
+        return as_radii(super()._ground(topography))
+
+
+def as_radii(ground: FloatArray) -> FloatArray:
+    if np.abs(ground).max() >= HIGHEST_HEIGHT:
+        return ground
+    warn(
+        f"topography runs from {ground.min():.6g} to {ground.max():.6g} m, so it is taken as "
+        f"heights above a radius of {MEAN_EARTH_RADIUS} m. Give radii for another sea level."
+    )
+    return MEAN_EARTH_RADIUS + ground
+
+
+def round_stations(coordinates: Coordinates) -> Points:
+    """Checked and flat (longitude, latitude, radius)."""
+    longitude, latitude, radius = positions(coordinates)[0]
+    stations = degrees("longitude", longitude, 720), degrees("latitude", latitude, 90), radius
+    if radius.size and radius.min() < HIGHEST_HEIGHT:
+        raise InputError(
+            f"The stations' radii run from {radius.min():.10g} to {radius.max():.10g} m, which "
+            f"looks like heights. {FROM_CENTRE}"
         )
-        return MEAN_EARTH_RADIUS + ground
+    return stations
 
 
 def is_ring(mesh: SphericalMesh) -> bool:
@@ -148,7 +167,6 @@ def sample_round_ground(
     grid: xr.DataArray, longitude: FloatArray, latitude: FloatArray
 ) -> FloatArray:
     """A grid in degrees at the columns' centres. Each node stands for its cell."""
-    from gravcore.geo._grids import lattice
     from gravcore.geo._sampling import sample_grid
 
     ground = lattice(grid, "topography")

@@ -11,7 +11,7 @@ from gravcore.forward._magnetic_kernels import MagneticField
 from gravcore.inversion.bodies._background import Background
 from gravcore.inversion.bodies._box import AMOUNT, ANGLES, CENTRE, DIRECTION, SIZES, Box, Field
 from gravcore.inversion.bodies._sample import Sample
-from gravcore.meshes._design import depth_seen
+from gravcore.meshes._footprint import depth_seen
 
 # The usual contrast, in kg/m³ or SI, and the deviation of its logarithm.
 _DENSITY, _SUSCEPTIBILITY = (450.0, 0.75), (0.04, 1.5)

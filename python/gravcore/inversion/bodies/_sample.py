@@ -11,7 +11,7 @@ from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.geo._cells import cell_labels
 from gravcore.geo._polynomial import Polynomial
 from gravcore.inversion.bodies._box import Box, Field
-from gravcore.meshes._design import survey_extent
+from gravcore.meshes._footprint import survey_extent
 
 _MOST_STATIONS, _MOST_CELLS, _MOST_IN_CELL = 800, 600, 4
 _OVERHANG = 0.12  # widths

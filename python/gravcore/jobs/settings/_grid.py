@@ -8,11 +8,15 @@ from gravcore.jobs.settings._declare import Kind, Settings, setting
 from gravcore.jobs.settings._kinds import Distance, Length, Memory, Names
 
 
-def _in_metres(crs: str) -> str:
-    from gravcore.geo._crs import metres_per_unit, parse_crs
+def _map_or_sphere(crs: str) -> str:
+    from gravcore.geo._crs import WGS84, metres_per_unit, parse_crs
 
+    if crs.strip().lower() == "sphere" or parse_crs(crs) == parse_crs(WGS84):
+        return WGS84
     if not parse_crs(crs).is_projected or metres_per_unit(crs) != 1:
-        raise InputError(f"it is {crs}, but must be a projection in metres, such as a UTM zone.")
+        raise InputError(
+            f'it is {crs}, but must be a projection in metres, such as a UTM zone, or "sphere".'
+        )
     return crs
 
 
@@ -21,8 +25,10 @@ def _reach(text: str, flag: str) -> float:
 
 
 class ProjectionSettings(Settings, group="Stations"):
-    crs: Annotated[str, Kind("CRS", check=_in_metres)] | None = setting(
-        None, "The map, a projection in metres; otherwise the UTM zone.", flag="--projection"
+    crs: Annotated[str, Kind("CRS", check=_map_or_sphere)] | None = setting(
+        None,
+        'A projection in metres, or "sphere"; otherwise a UTM zone, or the sphere if wide.',
+        flag="--projection",
     )
 
 
