@@ -103,7 +103,7 @@ def _write_model(data: Any, output: str, format: str | None, mesh_file: Path) ->
     if output == "-":
         _write_rows(block_table(*data), output, None, None)
         return
-    if model_output_format(output, format) == "ubc":
+    if model_output_format(output, format, data[0]) == "ubc":
         for target in ubc_files(Path(output), data[1]):
             check_output(target, (mesh_file, mesh_file.with_suffix(".msh")))
     write_model(data[0], data[1], output, format=format)

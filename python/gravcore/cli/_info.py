@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from gravcore.meshes._block_mesh import BlockMesh
+    from gravcore.meshes._mesh import Mesh
 
 Facts = Iterator[tuple[str, object]]
 
@@ -144,15 +144,20 @@ def _grid_facts(grid: "xr.DataArray") -> Facts:
     yield "height", _span(heights[0], "m") if heights and not isinstance(heights[0], str) else None
 
 
-def _mesh_facts(mesh: "BlockMesh") -> Facts:
+def _mesh_facts(mesh: "Mesh") -> Facts:
+    from gravcore.base._constants import MEAN_EARTH_RADIUS
+
     yield "blocks", "{:,} layers × {:,} rows × {:,} columns".format(*mesh.shape)
-    yield "easting", _span(mesh.easting, "m")
-    yield "northing", _span(mesh.northing, "m")
-    yield "upward", _span(mesh.upward, "m") + (", differing by column" * (mesh.upward.ndim == 3))
+    curved = "radius" in mesh.dims
+    for dim, edges in zip(mesh.dims[::-1], mesh.edges, strict=True):
+        unit = "degrees" if curved and dim != "radius" else "m"
+        yield dim, _span(edges, unit) + ", differing by column" * (edges.ndim == 3)
+    if curved:
+        yield "height", _span((mesh.edges[2] - MEAN_EARTH_RADIUS).round(3), "m above sea level")
 
 
-def _model_facts(mesh: "BlockMesh", model: "xr.DataArray") -> Facts:
+def _model_facts(mesh: "Mesh", model: "xr.DataArray") -> Facts:
     yield from _mesh_facts(mesh)
     yield str(model.name), _span(model.values, model.attrs.get("units"))
     yield "air", f"{int(model.isnull().sum()):,} blocks"
-    yield "system", _system(model.attrs)
+    yield "system", "on the sphere" if "radius" in mesh.dims else _system(model.attrs)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import FloatArray, first, lengths
+from gravcore.base._checks import FloatArray, IntArray, first, lengths
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 
@@ -28,6 +28,13 @@ def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> FloatArray:
     """From the centre towards each place, along a last axis of three."""
     turn, climb = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
     return np.stack([np.cos(climb) * np.cos(turn), np.cos(climb) * np.sin(turn), np.sin(climb)], -1)
+
+
+def narrowed(edges: FloatArray, widest: float) -> tuple[FloatArray, IntArray]:
+    """Edges that cut each cell into equal parts of at most `widest`, and the cell of each part."""
+    parts = np.ceil(np.diff(edges) / widest - 1e-9).astype(int).clip(1)
+    ends = np.append(0, parts.cumsum())
+    return np.interp(np.arange(ends[-1] + 1), ends, edges), np.arange(parts.size).repeat(parts)
 
 
 def arc_of(chord: ArrayLike) -> FloatArray:

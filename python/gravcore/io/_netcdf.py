@@ -20,7 +20,7 @@ from gravcore.io._files import read_bytes
 from gravcore.io._netcdf_size import check_classic_size
 from gravcore.io._signatures import NETCDF_STARTS
 from gravcore.io.grids._raster import check_length
-from gravcore.io.grids._sidecars import FORMAT_VERSION, check_version
+from gravcore.io.grids._sidecars import FORMAT_VERSION, SPHERICAL_VERSION, check_version
 
 # These describe how values are stored, and are wrong for the values once read.
 _STORAGE = {
@@ -33,6 +33,7 @@ _AXES = {
     "easting": {"standard_name": "projection_x_coordinate", "units": "m", "axis": "X"},
     "northing": {"standard_name": "projection_y_coordinate", "units": "m", "axis": "Y"},
     "upward": {"standard_name": "altitude", "units": "m", "axis": "Z", "positive": "up"},
+    "radius": {"units": "m", "axis": "Z", "positive": "up"},
 }
 
 
@@ -47,7 +48,8 @@ def open_netcdf(file: Path) -> Iterator[netCDF4.Dataset]:
     with netcdf_name(file) if memory is None else nullcontext("unpacked") as name:
         try:
             with netCDF4.Dataset(name, memory=memory) as dataset:
-                check_version(getattr(dataset, "gravcore_format", FORMAT_VERSION), file)
+                newest = SPHERICAL_VERSION if "radius" in dataset.dimensions else FORMAT_VERSION
+                check_version(getattr(dataset, "gravcore_format", FORMAT_VERSION), file, newest)
                 yield dataset
         except InputError:
             raise
@@ -66,13 +68,15 @@ def _check_whole(head: bytes, size: int, file: Path) -> None:
 
 
 @contextmanager
-def create_netcdf(file: Path, kind: str) -> Iterator[netCDF4.Dataset]:
+def create_netcdf(
+    file: Path, kind: str, version: int = FORMAT_VERSION
+) -> Iterator[netCDF4.Dataset]:
     """A new CF file that is marked as a "grid" or a "model" of this format version."""
     try:
         with netcdf_name(file, writes=True) as path, netCDF4.Dataset(path, "w") as dataset:
             dataset.Conventions = "CF-1.8"
             dataset.source = f"gravcore {gravcore.__version__}"
-            dataset.gravcore_format = np.int32(FORMAT_VERSION)
+            dataset.gravcore_format = np.int32(version)
             dataset.gravcore_kind = kind
             yield dataset
             # As coordinates, the others leave one data variable, so xarray opens it as an array.

@@ -160,6 +160,18 @@ def any_mesh(mesh: object) -> Mesh:
     return mesh
 
 
+def in_mesh_order(mesh: Mesh, model: Any) -> Any:
+    """A labelled model on the mesh's ascending axes. Anything else comes back as it is."""
+    if set(getattr(model, "dims", ())) != set(mesh.dims):
+        return model
+    model = model.transpose(*mesh.dims)
+    if "longitude" in mesh.dims and "longitude" in model.coords:
+        west = mesh.edges[0][[0, -1]].mean() - 180
+        model = model.assign_coords(longitude=west + (model["longitude"] - west) % 360)
+    unsorted = [d for d in mesh.dims if d in model.coords and (np.diff(model[d]) < 0).any()]
+    return model.sortby(unsorted) if unsorted else model
+
+
 def middle(edges: FloatArray) -> FloatArray:
     return (edges[:-1] + edges[1:]) / 2
 

@@ -15,6 +15,8 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
+from gravcore.meshes._spherical_mesh import SphericalMesh
 
 Arrays = list[np.ndarray]
 
@@ -62,8 +64,9 @@ def _taken_apart(value: Any) -> tuple[str, Any]:
     if isinstance(value, xr.DataArray):
         coords = {name: (c.dims, c.values, c.attrs) for name, c in value.coords.items()}
         return "grid", [value.values, coords, value.dims, value.name, value.attrs]
-    if isinstance(value, BlockMesh):
-        return "mesh", [value.easting, value.northing, value.upward, value.topography]
+    if isinstance(value, Mesh):
+        kind = "sphere" if isinstance(value, SphericalMesh) else "mesh"
+        return kind, [*value.edges, value.topography]
     if value is pd.NA or value is pd.NaT:
         return "gap", []
     if isinstance(value, dt.date | dt.time):
@@ -120,6 +123,7 @@ _MAKERS: dict[str, Any] = {
     "table": _table,
     "grid": xr.DataArray,
     "mesh": lambda east, north, up, ground: BlockMesh(east, north, up, topography=ground),
+    "sphere": lambda east, north, up, ground: SphericalMesh(east, north, up, topography=ground),
     "gap": lambda: None,
     "timestamp": pd.Timestamp,
     "datetime": dt.datetime.fromisoformat,

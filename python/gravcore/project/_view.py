@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Generic
 import pandas as pd
 import xarray as xr
 
+from gravcore.geo._crs import WGS84
+from gravcore.geo._grids import GEOGRAPHIC, PROJECTED
 from gravcore.io.grids._grids import write_grid
 from gravcore.io.tables._write_table import write_table
 from gravcore.jobs._job import S, T
@@ -16,7 +18,7 @@ from gravcore.plot._maps import plot_map
 from gravcore.project._drawing import Drawing
 from gravcore.project._folder import Folder
 from gravcore.project._painter import Painter
-from gravcore.project._products import STATIONS, Product
+from gravcore.project._products import CRS, STATIONS, Product
 from gravcore.project._step import Record
 from gravcore.project.report._settings import ReportSettings
 
@@ -96,6 +98,7 @@ class View(Generic[S]):
 
         `digits` are decimals; None gives three significant figures.
         """
+        table = self._true_names(table)
         if file:
             self.table_file(file, table)
             caption += f" The table is in {file}."
@@ -107,7 +110,15 @@ class View(Generic[S]):
         self._page.folder.add(name, self._file_key, write)
 
     def table_file(self, name: str, table: pd.DataFrame) -> None:
-        self.file(name, lambda path: write_table(table, path))
+        self.file(name, lambda path: write_table(self._true_names(table), path))
+
+    def _true_names(self, table: pd.DataFrame) -> pd.DataFrame:
+        """In a run on the sphere, the steps' easting and northing are degrees."""
+        if self.products.get(CRS) != WGS84:
+            return table
+        names = dict(zip(PROJECTED, GEOGRAPHIC, strict=True))
+        copies = [own for own, name in names.items() if own in table and name in table]
+        return table.drop(columns=copies).rename(columns=names)
 
     def grid_file(self, name: str, grid: xr.DataArray) -> None:
         self.file(name, lambda path: write_grid(grid, path))

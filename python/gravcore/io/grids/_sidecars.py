@@ -19,15 +19,16 @@ from gravcore.io._files import plain_name, read_text, write_text
 from gravcore.io._replacing import remove
 
 FORMAT_VERSION = 1
+SPHERICAL_VERSION = 2  # only models on the sphere have it, so that older releases read all others
 _ESSENTIAL = ("crs", "units", "registration", "upward", "height")
 
 
-def check_version(version: Any, file: Path) -> None:
+def check_version(version: Any, file: Path, newest: int = FORMAT_VERSION) -> None:
     """Refuse a file that a later release wrote in a format that this one does not know."""
-    if int(version) > FORMAT_VERSION:
+    if int(version) > newest:
         raise InputError(
             f"{file} has format version {version}, from a newer gravcore; this one reads up to "
-            f"{FORMAT_VERSION}. Upgrade gravcore."
+            f"{newest}. Upgrade gravcore."
         )
 
 

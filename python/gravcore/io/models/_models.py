@@ -1,4 +1,4 @@
-"""Block models to and from files."""
+"""Models to and from files."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from gravcore.base._checks import choice
 from gravcore.base._errors import InputError, listing, warn
+from gravcore.compute._memory import require_memory
 from gravcore.io._files import (
     COMPRESSED_SUFFIXES,
     PathLike,
@@ -26,7 +27,9 @@ from gravcore.io._signatures import HEAD, grid_format, head_text
 from gravcore.io.models import _ubc, _vtk
 from gravcore.io.models._netcdf import read_netcdf_model, write_netcdf_model
 from gravcore.io.tables._write_table import write_table
-from gravcore.meshes._block_mesh import MODEL_DIMS, BlockMesh, block_mesh
+from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh, any_mesh, in_mesh_order
+from gravcore.meshes._spherical_mesh import SphericalMesh
 
 MODEL_SUFFIXES = {
     ".nc": "netcdf",
@@ -42,8 +45,8 @@ _UBC_SUFFIXES = {".den": "density", ".sus": "susceptibility"}
 
 def read_model(
     path: PathLike, *, mesh: PathLike | None = None, variable: str | None = None
-) -> tuple[BlockMesh, xr.DataArray]:
-    r"""Read a block model and its mesh from netCDF or UBC-GIF files.
+) -> tuple[BlockMesh | SphericalMesh, xr.DataArray]:
+    r"""Read a model and its mesh from netCDF or UBC-GIF files.
 
     Parameters
     ----------
@@ -59,11 +62,11 @@ def read_model(
 
     Returns
     -------
-    mesh : BlockMesh
-        The blocks, in metres.
+    mesh : BlockMesh or SphericalMesh
+        The blocks. Only netCDF holds a spherical mesh.
     model : xarray.DataArray
-        One value a block, on ascending ("upward", "northing", "easting"). Density is in kg/m³,
-        susceptibility in SI, and air is NaN.
+        One value a block, on ascending ("upward", "northing", "easting") or ("radius",
+        "latitude", "longitude"). Density is in kg/m³, susceptibility in SI, and air is NaN.
 
     Examples
     --------
@@ -99,7 +102,7 @@ def read_model(
     return _read_ubc(file, input_path(mesh), variable)
 
 
-def read_mesh(path: PathLike) -> BlockMesh:
+def read_mesh(path: PathLike) -> BlockMesh | SphericalMesh:
     """A UBC-GIF mesh, or the mesh of a model with its air."""
     file = input_path(path)
     if _ubc.ubc_kind(head_text(read_bytes(file, first=HEAD))) == "mesh":
@@ -155,13 +158,17 @@ def _read_ubc(file: Path, mesh_file: Path, variable: str | None) -> tuple[BlockM
 
 
 def write_model(
-    mesh: BlockMesh, model: xr.DataArray | ArrayLike, path: PathLike, *, format: str | None = None
+    mesh: BlockMesh | SphericalMesh,
+    model: xr.DataArray | ArrayLike,
+    path: PathLike,
+    *,
+    format: str | None = None,
 ) -> None:
-    """Write a block model with its mesh as netCDF, UBC-GIF, VTK or a table.
+    """Write a model with its mesh as netCDF, UBC-GIF, VTK or a table.
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The blocks of the model.
     model : xarray.DataArray or array
         One value a block, shaped like `mesh` or flat, with NaN for air. Density is in kg/m³ and
@@ -174,8 +181,10 @@ def write_model(
 
         - "netcdf" (.nc) keeps everything, and `read_model` gives it back.
         - "ubc" (.den, .sus, .mod) writes density in g/cm³ and air as -100, and the mesh as a .msh
-          of the same name. It needs flat layers.
-        - "vtk", "vtr" and "vtu" are for ParaView. "vtr" needs flat layers.
+          of the same name. It needs a `BlockMesh` with flat layers.
+        - "vtk", "vtr" and "vtu" are for ParaView. "vtr" needs a `BlockMesh` with flat layers. A
+          spherical model is in metres from the Earth's centre, with z to the north pole and x to
+          longitude 0. Its blocks are cut into parts of at most 2°, so that they curve.
         - "csv", "tsv" and "xlsx" list the centre, edges and value of each block that is not air.
 
     Examples
@@ -189,9 +198,9 @@ def write_model(
     """
     file = Path(path).expanduser()
     name = _UBC_SUFFIXES.get(plain_name(file).suffix.lower(), "density")
-    model = _checked(block_mesh(mesh), model, name)
-    format = model_output_format(file, format)
-    if format == "ubc":
+    model = _checked(any_mesh(mesh), model, name)
+    format = model_output_format(file, format, mesh)
+    if format == "ubc" and isinstance(mesh, BlockMesh):
         _write_ubc(mesh, model, file)
     elif format == "netcdf":
         with writing(file) as temporary:
@@ -203,7 +212,7 @@ def write_model(
         write_table(block_table(mesh, model), file, format=format)
 
 
-def model_output_format(path: PathLike, format: str | None = None) -> str:
+def model_output_format(path: PathLike, format: str | None = None, mesh: Mesh | None = None) -> str:
     """The format that `write_model` will use. Call it before long work."""
     format = format or MODEL_SUFFIXES.get(plain_name(path).suffix.lower())
     if format is None:
@@ -215,22 +224,25 @@ def model_output_format(path: PathLike, format: str | None = None) -> str:
     suffix = Path(path).suffix.lower()
     if suffix == ".zip" or (suffix in COMPRESSED_SUFFIXES and format in ("netcdf", "xlsx")):
         raise InputError(f"{path}: a {format} model cannot be written as {suffix}. Leave that off.")
+    if format in ("ubc", "vtr") and isinstance(mesh, SphericalMesh):
+        raise InputError(
+            f"{path}: a {format} file holds a flat mesh in metres, but this model is on the "
+            "sphere. Write it as .nc, .vtu, .vtk or .csv."
+        )
     return format
 
 
-def _checked(mesh: BlockMesh, model: xr.DataArray | ArrayLike, name: str) -> xr.DataArray:
+def _checked(mesh: Mesh, model: xr.DataArray | ArrayLike, name: str) -> xr.DataArray:
     """The model on the mesh's own axes and, unless it has one, under `name`."""
     attrs = {}
     if isinstance(model, xr.DataArray):
         name, attrs = str(model.name or name), model.attrs
-        if {*model.dims} == {*MODEL_DIMS}:
-            model = model.transpose(*MODEL_DIMS)
-            model = model.sortby([dim for dim in MODEL_DIMS if dim in model.coords])
+        model = in_mesh_order(mesh, model)
     result = mesh.to_model(model, name).assign_attrs(attrs)
-    if isinstance(model, xr.DataArray) and model.dims == MODEL_DIMS:
-        for dim in (dim for dim in MODEL_DIMS[1:] if dim in model.coords):
-            edges = getattr(mesh, dim)
-            if ((model[dim].values < edges[:-1]) | (model[dim].values > edges[1:])).any():
+    if isinstance(model, xr.DataArray) and model.dims == mesh.dims:
+        for dim, edges in zip(mesh.dims[1:], mesh.edges[1::-1], strict=True):
+            at = model[dim].values if dim in model.coords else edges[1:]
+            if ((at < edges[:-1]) | (at > edges[1:])).any():
                 warn(f"The model's {dim} is not that of the mesh, on which it is written.")
     if np.isinf(result.values).any():
         raise InputError("The model holds infinite values. Make them NaN, which marks air.")
@@ -265,10 +277,11 @@ def _write_ubc(mesh: BlockMesh, model: xr.DataArray, file: Path) -> None:
             _ubc.write_ubc_values(values, stream)
 
 
-def block_table(mesh: BlockMesh, model: xr.DataArray) -> pd.DataFrame:
+def block_table(mesh: Mesh, model: xr.DataArray) -> pd.DataFrame:
     """The centre, edges and value of each block that is not air."""
+    require_memory(200 * mesh.size, f"A table of {mesh.size:,} blocks", "Write .nc.")
     rock = ~np.isnan(model.values)
-    centres = zip(MODEL_DIMS[::-1], (values[rock] for values in mesh.centers), strict=True)
+    centres = zip(mesh.dims[::-1], (values[rock] for values in mesh.centers), strict=True)
     sides = ("west", "east", "south", "north", "bottom", "top")
-    edges = zip(sides, mesh.prisms[rock.ravel()].T, strict=True)
+    edges = zip(sides, mesh._bounds()[rock.ravel()].T, strict=True)
     return pd.DataFrame(dict(centres) | dict(edges) | {str(model.name): model.values[rock]})
