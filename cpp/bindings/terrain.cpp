@@ -2,7 +2,6 @@
 
 #include "bindings/arrays.hpp"
 #include "gravcore/terrain_grid.hpp"
-#include "gravcore/tesseroids.hpp"
 
 namespace gravcore::python::terrain {
 
@@ -81,21 +80,12 @@ void column_table(const Doubles& site, std::pair<double, double> angles, double 
       precision, smallest, blur, as_planes(out, tops.size(), rows, columns)});
 }
 
-void tesseroid_sum(const Triple& stations, const Doubles& bounds, const Doubles& density,
-                   Field field, double tolerance, double scale, Doubles out) {
-  const Points points = as_points(stations);
-  const Prisms tesseroids = as_prisms(bounds);
-  run_released(TesseroidSum{points, tesseroids, density.data(tesseroids.count), field, tolerance,
-                            scale, out.output(points.count)});
-}
-
 const Bindings bindings([](py::module_& module) {
   module.def("terrain_sum", &terrain_sum);
   module.def("surface_heights", &surface_heights);
   module.def("top_ranges", &top_ranges);
   module.def("top_moments", &top_moments);
   module.def("column_table", &column_table);
-  module.def("tesseroid_sum", &tesseroid_sum);
 });
 
 }  // namespace gravcore::python::terrain

@@ -254,10 +254,20 @@ def tesseroid_sum(
     stations: _Triple,
     tesseroids: _Doubles,
     density: _Doubles,
+    radial: _Doubles,
     field: Field,
     tolerance: float,
     scale: float,
     out: _Doubles,
+    /,
+) -> None: ...
+def tesseroid_matrix(
+    stations: _Triple,
+    tesseroids: _Doubles,
+    field: Field,
+    tolerance: float,
+    scale: float,
+    out: _Matrix,
     /,
 ) -> None: ...
 

@@ -83,8 +83,10 @@ def flag_undefined(values: Array, stations: Points, name: str, place: str) -> No
         warn(f"{describe_undefined(rows, stations, name, place)} The result there is NaN.")
 
 
-def refuse_undefined(rows: IntArray, stations: Points, kernel: Kernel) -> NoReturn:
+def refuse_undefined(
+    rows: IntArray, stations: Points, kernel: Kernel, place: str = ON_EDGE
+) -> NoReturn:
     raise InputError(
-        f"{describe_undefined(rows, stations, kernel.name, ON_EDGE)} "
+        f"{describe_undefined(rows, stations, kernel.name, place)} "
         "Raise the stations to the instrument's height, or shift the mesh."
     )

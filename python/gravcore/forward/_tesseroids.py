@@ -22,11 +22,15 @@ from gravcore.base._runtime import core
 from gravcore.compute._cluster import over_stations
 from gravcore.compute._memory import require_memory
 from gravcore.forward._gravity_kernels import gravity_field
+from gravcore.forward._kernel import Matrix, storage_type
 from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees
+from gravcore.meshes._spherical_mesh import SphericalMesh
 
 _BOUNDS = ("west", "east", "south", "north", "bottom", "top")
 _TOLERANCES = (1e-10, 1e-2)
 _BYTES_EACH = 280
+ON_EDGE = "on an edge or corner of a tesseroid"
+UNIFORM = np.array([0.0, 1.0, 1.0])
 
 
 def tesseroid_gravity(
@@ -96,7 +100,8 @@ def tesseroid_gravity(
     kind = gravity_field(field)
     if not _TOLERANCES[0] <= (rtol := positive("rtol", rtol)) <= _TOLERANCES[1]:
         raise InputError(f"rtol is {rtol:g}, but must be {_TOLERANCES[0]:g} to {_TOLERANCES[1]:g}.")
-    stations, shape = _stations(coordinates)
+    places, shape = round_positions(coordinates)
+    stations = in_radians(places)
     bounds = _bounds(tesseroids)
     weights = one_each("density", density, (len(bounds),), "tesseroids")
     require_memory(_BYTES_EACH * len(bounds), f"{len(bounds):,} tesseroids", "Sum them in parts.")
@@ -115,11 +120,35 @@ def _sum(
     stations: Points, bounds: FloatArray, density: FloatArray, field: str, rtol: float
 ) -> FloatArray:
     kind, out = gravity_field(field), np.empty(stations[0].size)
-    core.tesseroid_sum(stations, bounds, density, kind.kernel, rtol, kind.scale, out)
+    core.tesseroid_sum(stations, bounds, density, UNIFORM, kind.kernel, rtol, kind.scale, out)
     return out
 
 
-def _stations(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
+def tesseroid_matrix(stations: Points, bounds: FloatArray, field: str, rtol: float) -> Matrix:
+    """The field of 1 kg/m³ in each tesseroid, (stations, tesseroids). Angles are radians."""
+    kind, out = gravity_field(field), np.empty((stations[0].size, len(bounds)), storage_type(rtol))
+    core.tesseroid_matrix(stations, bounds, kind.kernel, quadrature_error(rtol), kind.scale, out)
+    return out
+
+
+def quadrature_error(rtol: float) -> float:
+    """The nearest tolerance that the kernels take."""
+    return min(max(rtol, _TOLERANCES[0]), _TOLERANCES[1])
+
+
+def in_radians(stations: Points) -> Points:
+    return np.radians(stations[0]), np.radians(stations[1]), np.ascontiguousarray(stations[2])
+
+
+def rock_bounds(mesh: SphericalMesh) -> FloatArray:
+    """The blocks that are not air, with their angles in radians."""
+    bounds = mesh.tesseroids if mesh.topography is None else mesh.tesseroids[mesh.active.ravel()]
+    bounds[:, :4] *= np.pi / 180
+    return bounds
+
+
+def round_positions(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
+    """Longitude and latitude in degrees and radius as flat arrays, and the shape that they had."""
     try:
         longitude, latitude, radius = coordinates
     except (TypeError, ValueError):
@@ -131,8 +160,7 @@ def _stations(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
     )
     if (bad := radius <= 0).any():
         raise InputError(f"{first('radius', radius, bad)}. {FROM_CENTRE}")
-    angles = np.radians(longitude).ravel(), np.radians(latitude).ravel()
-    return (*angles, radius.ravel()), radius.shape
+    return (longitude.ravel(), latitude.ravel(), radius.ravel()), radius.shape
 
 
 def _bounds(tesseroids: ArrayLike) -> FloatArray:

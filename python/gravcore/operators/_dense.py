@@ -15,7 +15,7 @@ from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.operators._operator import Cost, Sensitivity, also_from_host
 
 # Seconds to compute an entry from shared nodes or alone, and to pass over a byte of the matrix.
-_SHARED, _ALONE, _PASS = 2e-9, 4e-9, 0.03e-9
+_SHARED, _ALONE, PASS = 2e-9, 4e-9, 0.03e-9
 
 
 class DenseSensitivity(Sensitivity):
@@ -80,7 +80,7 @@ def dense_cost(stations: int, mesh: BlockMesh, rtol: float, device: str = "cpu")
     vectors = (17 + 8 * core.thread_count() + (0 if level else 96)) * mesh.size + 24 * stations
     if device != "cpu":  # the blocks' bounds, and the products' partial sums
         vectors = 96 * mesh.size + 320 * stations + int(min(stored / 8, 1e7))
-    return Cost(stored + vectors, entries * (_SHARED if level else _ALONE), stored * _PASS)
+    return Cost(stored + vectors, entries * (_SHARED if level else _ALONE), stored * PASS)
 
 
 def dense_operator(

@@ -18,9 +18,8 @@ from gravcore.base._errors import InputError, listing
 from gravcore.compute._cluster import gather, holders, submit, workers
 from gravcore.compute._device import device_budget, to_device
 from gravcore.compute._memory import Budget, format_bytes, require_memory
-from gravcore.operators._fft_lattice import find_lattice
 from gravcore.operators._operator import Sensitivity, Unsuited
-from gravcore.operators._planning import Problem, choose
+from gravcore.operators._planning import Problem, choose, ways
 
 Window = tuple[slice, slice]  # layers, rows
 
@@ -90,7 +89,7 @@ def _divide(problem: Problem, operator: str, count: int) -> list[Window]:
     by_layer = False
     if operator in ("auto", "fft") and problem.stations[0].size:
         with suppress(Unsuited):
-            by_layer = find_lattice(problem.stations, problem.mesh) is not None
+            by_layer = ways(problem.mesh).lattice(problem.stations, problem.mesh) is not None
     rock = problem.mesh.active.sum(axis=(1, 2) if by_layer else (0, 2))
     work = np.cumsum(rock > 0 if by_layer else rock, dtype=float)
     middles = (work + np.append(0, work[:-1])) / 2

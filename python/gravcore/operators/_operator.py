@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from gravcore.base._checks import FloatArray
+from gravcore.base._checks import FloatArray, Points
 from gravcore.compute._device import Array, like, namespace, on_device, to_device, to_host
+from gravcore.forward._kernel import Kernel
 
 _Product = TypeVar("_Product", bound=Callable[..., Any])
 
@@ -20,6 +21,15 @@ FEW_USES, MANY_USES = 20, 100
 
 class Unsuited(Exception):
     """Says why an operator cannot serve these stations or this mesh."""
+
+
+class Problem(NamedTuple):
+    stations: Points
+    mesh: Any  # of the kind that its planners serve
+    kernel: Kernel
+    rtol: float
+    device: str = "cpu"
+    uses: int = FEW_USES
 
 
 class Cost(NamedTuple):

@@ -1,22 +1,27 @@
 """The ways to apply a mesh's sensitivity, and the choice among them by time and memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gravcore.base._checks import Points
+from gravcore.base._checks import Coordinates, Points, positions
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import Budget, format_bytes
 from gravcore.forward._kernel import Kernel
 from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
+from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._dense import dense_cost, dense_operator
 from gravcore.operators._fft import FFTSensitivity, Savings
 from gravcore.operators._fft_lattice import find_lattice
-from gravcore.operators._operator import FEW_USES, Plan, Unsuited
+from gravcore.operators._operator import Plan, Unsuited
+from gravcore.operators._operator import Problem as Problem
 from gravcore.operators._tiled import TiledSensitivity
 from gravcore.operators.multipole._operator import least_seconds, plan_mesh
+from gravcore.operators.sphere._dense import plan_dense
+from gravcore.operators.sphere._stations import stations_over
 
 OPERATORS = ("auto", "dense", "fft", "fast")
 # Seconds in which a matrix is done so soon that weighing the other ways would not pay.
@@ -25,13 +30,18 @@ _SMALL = 0.05
 _PLANNED_AT_ONCE = 2_000_000
 
 
-class Problem(NamedTuple):
-    stations: Points
-    mesh: BlockMesh
-    kernel: Kernel
-    rtol: float
-    device: str = "cpu"
-    uses: int = FEW_USES
+class Ways(NamedTuple):
+    """All that depends on the kind of mesh."""
+
+    stations: Callable[[Coordinates, Any, Kernel], Points]  # checks and flattens them
+    planners: dict[str, Callable[[Problem, float], Plan]]
+    lattice: Callable[[Points, Any], object]  # raises `Unsuited` if "fft" cannot serve
+    fft_memory: Callable[[Problem], float]  # takes no array of the mesh's size
+    least_fast_seconds: Callable[[int, int], float]  # for so many stations and blocks
+
+
+def ways(mesh: Mesh) -> Ways:
+    return _WAYS[mesh.dims]
 
 
 def choose(problem: Problem, operator: str, budget: Budget, remedy: str = "") -> Plan:
@@ -69,15 +79,13 @@ def refuse_unplanned(problems: Sequence[Problem], operator: str, budget: Budget)
 
 
 def _rough_memory(problem: Problem, operator: str) -> float:
-    (stations, mesh, kernel, rtol, device), count = problem[:5], problem.stations[0].size
+    mesh, count = problem.mesh, problem.stations[0].size
     needs = {"dense": (4.0 * count + 100) * mesh.size}
-    if device == "cpu":
+    if problem.device == "cpu":
         needs["fast"] = 100.0 * mesh.size + 12e3 * count
     if count:
         with suppress(Unsuited):
-            lattice = find_lattice(stations, mesh)
-            savings = Savings.within(rtol, mesh, kernel, lattice)
-            needs["fft"] = FFTSensitivity.cost(mesh, lattice, savings).memory
+            needs["fft"] = ways(mesh).fft_memory(problem)
     return needs.get(operator, min(needs.values()))
 
 
@@ -93,18 +101,20 @@ def _remedy(operator: str) -> str:
 
 def best_plan(problem: Problem, operator: str, room: float) -> Plan:
     """The leanest if none fits."""
+    planners = ways(problem.mesh).planners
     if problem.stations[0].size == 0:
-        return _dense(problem, room)._replace(reason="there are no stations")
+        return planners["dense"](problem, room)._replace(reason="there are no stations")
     if operator == "auto":
         return _fastest(problem, room)
     try:
-        return _PLANNERS[operator](problem, room)
+        return planners[operator](problem, room)
     except Unsuited as cause:
         raise InputError(f'operator="{operator}" cannot be used: {cause}. Use "auto".') from None
 
 
 def _fastest(problem: Problem, room: float) -> Plan:
-    dense, uses = _dense(problem, room), problem.uses
+    way, uses = ways(problem.mesh), problem.uses
+    dense = way.planners["dense"](problem, room)
     if dense.cost.seconds(uses) < _SMALL and dense.cost.memory <= room:
         return dense._replace(reason=f"the matrix is small ({format_bytes(dense.cost.memory)})")
     plans, remarks = [dense], {}
@@ -112,12 +122,12 @@ def _fastest(problem: Problem, room: float) -> Plan:
         soonest = min(
             (p.cost.seconds(uses) for p in plans if p.cost.memory <= room), default=math.inf
         )
-        if method == "fast" and soonest < least_seconds(
+        if method == "fast" and soonest < way.least_fast_seconds(
             problem.stations[0].size, problem.mesh.size
         ):
             break  # growing a tree takes time, and could not pay
         try:
-            plans.append(_PLANNERS[method](problem, room))
+            plans.append(way.planners[method](problem, room))
         except Unsuited as cause:
             remarks[method] = f"cannot be used, as {cause}"
     fitting = [plan for plan in plans if plan.cost.memory <= room]
@@ -166,4 +176,23 @@ def _fast(problem: Problem, room: float) -> Plan:
     return plan_mesh(*problem[:4], room, problem.uses)
 
 
-_PLANNERS = {"dense": _dense, "fft": _fft, "fast": _fast}
+def _unsuited(*_: Any) -> Any:
+    raise Unsuited("it needs a BlockMesh")
+
+
+_WAYS = {
+    BlockMesh.dims: Ways(
+        lambda coordinates, *_: positions(coordinates)[0],
+        {"dense": _dense, "fft": _fft, "fast": _fast},
+        find_lattice,
+        lambda problem: _fft(problem, 0).cost.memory,
+        least_seconds,
+    ),
+    SphericalMesh.dims: Ways(
+        stations_over,
+        {"dense": plan_dense, "fft": _unsuited, "fast": _unsuited},
+        _unsuited,
+        _unsuited,
+        least_seconds,
+    ),
+}

@@ -7,22 +7,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import Coordinates, choice, positions, positive
+from gravcore.base._checks import Coordinates, choice, positive
 from gravcore.base._errors import warn
 from gravcore.compute._cluster import working_device
 from gravcore.compute._device import device_budget, resolve_device
 from gravcore.compute._memory import Budget, memory_budget
 from gravcore.forward._kernel import Kernel
 from gravcore.forward._magnetic_kernels import mesh_field
-from gravcore.meshes._block_mesh import BlockMesh, block_mesh
+from gravcore.meshes._mesh import Mesh, any_mesh
 from gravcore.operators._distributed import ClusterSensitivity
 from gravcore.operators._operator import FEW_USES, Sensitivity
-from gravcore.operators._planning import OPERATORS, Problem, choose_all
+from gravcore.operators._planning import OPERATORS, Problem, choose_all, ways
 
 
 def sensitivity(
     coordinates: Coordinates,
-    mesh: BlockMesh,
+    mesh: Mesh,
     field: str = "g_z",
     *,
     inducing_field: ArrayLike | None = None,
@@ -38,8 +38,9 @@ def sensitivity(
     ----------
     coordinates : tuple of arrays
         The stations' (easting, northing, upward) in metres: arrays or numbers that broadcast.
-    mesh : BlockMesh
-        The blocks.
+        Over a `SphericalMesh` they are (longitude, latitude, radius), in degrees and metres.
+    mesh : BlockMesh or SphericalMesh
+        The blocks. A spherical mesh serves gravity only, along each station's own axes.
     field : str
         From density in kg/m³: "potential" in J/kg; "g_e", "g_n" or "g_z" in mGal; or "g_ee",
         "g_nn", "g_zz", "g_en", "g_ez" or "g_nz" in Eötvös, with z down. From susceptibility in SI:
@@ -74,7 +75,8 @@ def sensitivity(
     ------
     InputError
         If the operator does not suit the stations or does not fit in memory, or if the field has
-        no value at a station, as a gradient on the edge of a block.
+        no value at a station, as a gradient on the edge of a block. Also if stations lie inside
+        the rock of a spherical mesh, or have heights for radii.
 
     Notes
     -----
@@ -111,7 +113,7 @@ def sensitivity(
 
 def sensitivities(
     surveys: Sequence[tuple[Coordinates, Kernel]],
-    mesh: BlockMesh,
+    mesh: Mesh,
     *,
     operator: str = "auto",
     rtol: float = 1e-4,
@@ -122,8 +124,8 @@ def sensitivities(
 ) -> list[Sensitivity]:
     """`sensitivity` for each pair of stations and kernel, all within one budget."""
     choice("operator", operator, OPERATORS)
-    places = [positions(coordinates)[0] for coordinates, _ in surveys]
-    mesh, rtol = block_mesh(mesh), positive("rtol", rtol)
+    mesh, rtol = any_mesh(mesh), positive("rtol", rtol)
+    places = [ways(mesh).stations(coordinates, mesh, kernel) for coordinates, kernel in surveys]
     given = (coordinates for coordinates, _ in surveys)
     device = resolve_device(device, *given) if client is None else working_device(client, device)
     pairs = zip(places, surveys, strict=True)

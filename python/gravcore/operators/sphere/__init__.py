@@ -1,0 +1,1 @@
+"""The operators of a spherical mesh, and fast sums of tesseroids."""

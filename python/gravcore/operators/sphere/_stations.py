@@ -1,0 +1,73 @@
+"""Whether stations and a field suit a spherical mesh."""
+
+import numpy as np
+
+from gravcore.base._checks import BoolArray, Coordinates, FloatArray, Points
+from gravcore.base._errors import InputError
+from gravcore.forward._gravity_kernels import GravityField
+from gravcore.forward._kernel import Kernel
+from gravcore.forward._tesseroids import round_positions
+from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT
+from gravcore.meshes._spherical_mesh import SphericalMesh, is_ring
+
+_ROUNDING = 1e-3  # m
+_VALLEY = 0.01  # of a column's width: how far real ground may dip below that of an uneven mesh
+
+
+def stations_over(coordinates: Coordinates, mesh: SphericalMesh, kernel: Kernel) -> Points:
+    """Checked longitudes, latitudes and radii, as flat arrays."""
+    if not isinstance(kernel, GravityField):
+        raise InputError(
+            f'field "{kernel.name}" is magnetic, but a SphericalMesh serves gravity only. '
+            "Project the stations, and use a BlockMesh."
+        )
+    stations = round_positions(coordinates)[0]
+    radius = stations[2]
+    if (low := (radius < HIGHEST_HEIGHT) & (radius < mesh.radius.max())).any():
+        raise InputError(
+            f"Station {np.argmax(low)} has a radius of {radius[low][0]:.7g} m, which looks like a "
+            f"height. {FROM_CENTRE}"
+        )
+    _refuse_buried(stations, mesh)
+    return stations
+
+
+def _refuse_buried(stations: Points, mesh: SphericalMesh) -> None:
+    if not (low := np.flatnonzero(stations[2] < mesh.radius.max() - _ROUNDING)).size:
+        return
+    longitude, latitude, radius = (axis[low] for axis in stations)
+    (_, rows, columns), west = mesh.shape, mesh.longitude[0]
+    east = west + (longitude - west) % 360
+    row = np.clip(np.searchsorted(mesh.latitude, latitude) - 1, 0, rows - 1)
+    column = np.clip(np.searchsorted(mesh.longitude, east) - 1, 0, columns - 1)
+    top = np.take_along_axis(mesh.boundaries, mesh.active.sum(axis=0)[None], axis=0)[0]
+    ground = top if mesh.topography is None else np.minimum(top, mesh.topography)
+    buried = (
+        (_between(mesh.longitude, east) | is_ring(mesh))
+        & (_between(mesh.latitude, latitude) | (np.abs(latitude) == 90) & is_ring(mesh))
+        & (latitude >= mesh.latitude[0])
+        & (latitude <= mesh.latitude[-1])
+        & (radius > mesh.boundaries[0, row, column])
+        & (radius < _lowest_allowed(ground, mesh)[row, column])
+    )
+    if buried.any():
+        at, others = np.argmax(buried), np.count_nonzero(buried) - 1
+        raise InputError(
+            f"Station {low[at]}, ({longitude[at]:.10g}, {latitude[at]:.10g}, {radius[at]:.10g}), "
+            f"lies {ground[row[at], column[at]] - radius[at]:.6g} m inside the mesh's rock"
+            + f" (so do {others:,} more)" * bool(others)
+            + f". Lower the mesh's top, give it a topography, or check the radii. {FROM_CENTRE}"
+        )
+
+
+def _between(edges: FloatArray, values: FloatArray) -> BoolArray:
+    return (values > edges[0]) & (values < edges[-1])
+
+
+def _lowest_allowed(ground: FloatArray, mesh: SphericalMesh) -> FloatArray:
+    """A column's ground is a mean, so a station in a valley may lie under it by the relief."""
+    if not np.ptp(ground):
+        return ground - _ROUNDING
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(ground, 1, "edge"), (3, 3))
+    width = ground * np.radians(np.diff(mesh.latitude))[:, None]
+    return 2 * around.min(axis=(2, 3)) - around.max(axis=(2, 3)) - _VALLEY * width
