@@ -22,6 +22,12 @@ from gravcore.io.tables._read_table import read_table
 KINDS = ("points", "lines")
 
 _DEPTH = re.compile(r"(?:depth|kedalaman|hypo_?depth)[\s_(\[]*(km|m)?[)\]]?", re.I)
+_DEPTH_ERROR = re.compile(
+    r"(?:depth[\s_]*)?(?:uncertainty|error|sigma|std|(?:standard[\s_]*)?deviation)"
+    r"[\s_(\[]*(km|m)?[)\]]?",
+    re.I,
+)
+_CONTRAST = re.compile(r"(?:density[\s_]*)?contrast.*", re.I)
 _MAGNITUDE = re.compile(r"mag|magnitud[eo]|mw|ml|mb", re.I)
 _LINE = re.compile(r"line|segment|fault|feature|part", re.I)
 _METRES = {"m": 1.0, "km": 1000.0}
@@ -83,10 +89,7 @@ def read_overlay(
     if depth_unit is not None:
         choice("depth_unit", depth_unit, _METRES)
     name = name or Path(plain_name(path)).stem.replace("_", " ")
-    if read_bytes(path, first=200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-        lines, table, crs = _geojson(path, crs)
-    else:
-        lines, table, crs = _table(path, kind and choice("kind", kind, KINDS), crs)
+    lines, table, crs = _features(path, kind, crs)
     if not len(lines) and not len(table):
         raise InputError(f"{path} holds no point, line or polygon.")
     if label is not None:
@@ -102,6 +105,47 @@ def read_overlay(
         labels=() if label is None else tuple(table[label].fillna("").map(str)),
         color=color,
     )
+
+
+def read_depths(path: PathLike) -> tuple[list[FloatArray], str | None]:
+    """East, north, depth and any errors of the depths, in metres; and the positions' system."""
+    _, table, crs = _features(path, "points", None)
+    depths = -_upward(table, path, _named(table, _MAGNITUDE) is not None, None)
+    if not depths.size or np.isnan(depths).any():
+        raise InputError(f'{path} needs a depth in every row, in a column such as "depth (m)".')
+    columns = [table["_x"].to_numpy(float), table["_y"].to_numpy(float), depths]
+    name = _named(table, _DEPTH_ERROR)
+    if (errors := _numbers(table, name)) is not None:
+        if (bad := ~(errors >= 0)).any():
+            raise InputError(
+                f"{where(table, table.index[bad][0])}: {name} must be a standard deviation of 0 or "
+                "more. Give one in every row, or remove the column to hold the depths."
+            )
+        heading = str(table.attrs.get("headings", {}).get(name, name)).strip()
+        stated = _DEPTH_ERROR.fullmatch(heading), _DEPTH.fullmatch(_named(table, _DEPTH) or "")
+        unit = next((match[1].lower() for match in stated if match and match[1]), "m")
+        columns.append(errors * _METRES[unit])
+    return columns, crs
+
+
+def read_contrasts(path: PathLike) -> tuple[FloatArray, FloatArray]:
+    """Ascending depths in metres, and a density contrast at each."""
+    table = read_table(path)
+    depths, values = -_upward(table, path, False, None), _numbers(table, _named(table, _CONTRAST))
+    if values is None or np.isnan(depths + values).any() or (np.diff(depths) < 0).any():
+        raise InputError(
+            f'{path} must be a grid, or a table of "depth (m)" and "contrast" with a value in '
+            "every row and the depths increasing."
+        )
+    return depths, values
+
+
+def _features(
+    path: PathLike, kind: str | None, crs: str | None
+) -> tuple[FloatArray, pd.DataFrame, str | None]:
+    if read_bytes(path, first=200).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+        return _geojson(path, crs)
+    return _table(path, kind and choice("kind", kind, KINDS), crs)
 
 
 def _named(table: pd.DataFrame, pattern: re.Pattern[str]) -> str | None:
