@@ -22,6 +22,7 @@ from gravcore.project._view import View
 from gravcore.project.steps._checks import sound_data
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height
 from gravcore.project.steps._hills import hill_effects, revised, tell_of_hills
+from gravcore.project.steps._projection import on_sphere
 
 SURFACES = ("a level", "a plane", "a quadratic surface", "a cubic surface")
 
@@ -182,4 +183,9 @@ def _present(view: View[BodySettings]) -> None:
     )
 
 
-BODIES = Step("bodies", "Bodies", BodySettings, _work, _present, added=True, slow=True)
+def _applies(task: Task[BodySettings]) -> bool:
+    """Boxes are flat, and a continent is more than a few of them."""
+    return not on_sphere(task)
+
+
+BODIES = Step("bodies", "Bodies", BodySettings, _work, _present, _applies, added=True, slow=True)

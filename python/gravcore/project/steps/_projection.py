@@ -1,18 +1,19 @@
-"""Cutting out the region of interest, and going from degrees to metres."""
+"""Cutting out the region of interest, and choosing between a map and the sphere."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._crs import far_away, parse_crs
-from gravcore.geo._grids import lattice
+from gravcore.geo._crs import WGS84, far_away, parse_crs, transform
+from gravcore.geo._grids import Lattice, lattice
 from gravcore.geo._interpolation import reproject_grid
 from gravcore.geo._stations import column, geographic, which
-from gravcore.jobs._projection import check_scale, local_map, on_map, own_map
+from gravcore.jobs._projection import check_scale, goes_round, local_map, on_map, own_map
 from gravcore.jobs._words import count, length
 from gravcore.jobs.settings._declare import Kind, setting
 from gravcore.jobs.settings._grid import ProjectionSettings
@@ -23,6 +24,14 @@ from gravcore.project._view import View
 
 Region = tuple[float, float, float, float]
 
+_DEGREE = np.radians(MEAN_EARTH_RADIUS)  # m
+_SLACK = 1e-6  # a node on the edge belongs to the region
+
+
+def on_sphere(step: Task[Any] | View[Any]) -> bool:
+    """Whether positions are degrees, and blocks tesseroids."""
+    return p.CRS in step and step[p.CRS] == WGS84
+
 
 def _ordered(region: Region) -> Region:
     if region[0] >= region[1] or region[2] >= region[3]:
@@ -32,7 +41,7 @@ def _ordered(region: Region) -> Region:
 
 
 class ProjectionSection(ProjectionSettings):
-    """The map on which everything is computed."""
+    """The map on which everything is computed, or the sphere."""
 
     region: Annotated[tuple[Length, Length, Length, Length], Kind(check=_ordered)] | None = setting(
         None,
@@ -55,11 +64,13 @@ def _work(task: Task[ProjectionSection]) -> None:
 
 
 def _within(region: Region, east: FloatArray, north: FloatArray, degrees: bool) -> BoolArray:
-    beyond = (east - region[0]) % 360 if degrees else east - region[0]
-    slack = 1e-6  # a node on the edge belongs to the region
-    beyond = np.where(degrees & (beyond > 360 - slack), 0, beyond)
-    along = (beyond >= -slack) & (beyond <= region[1] - region[0] + slack)
-    return along & (north >= region[2] - slack) & (north <= region[3] + slack)
+    east = _east_of(region[0], east) if degrees else east
+    along = (east >= region[0] - _SLACK) & (east <= region[1] + _SLACK)
+    return along & (north >= region[2] - _SLACK) & (north <= region[3] + _SLACK)
+
+
+def _east_of(west: float, longitude: FloatArray) -> FloatArray:
+    return longitude - 360 * np.floor((longitude - west + _SLACK) / 360)
 
 
 def _project_stations(task: Task[ProjectionSection], stations: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +78,12 @@ def _project_stations(task: Task[ProjectionSection], stations: pd.DataFrame) -> 
     in_degrees = region is not None and "latitude" in stations and np.abs(region).max() <= 360
     if region and in_degrees:
         stations = _cut(task, stations, _within(region, *geographic(stations), True))
-    east, north, task[p.CRS] = on_map(stations, task, own_first=False)
+    elif region and task.settings.crs == WGS84:
+        raise InputError("On the sphere, projection.region needs degrees, and so do the stations.")
+    sphere = p.MAGNETIC not in task and (in_degrees or not region)
+    if sphere and (own := stations.attrs.get("crs")) and parse_crs(own).is_projected:
+        goes_round(*geographic(stations), task)
+    east, north, task[p.CRS] = on_map(stations, task, own_first=False, sphere=sphere)
     stations = _placed(stations, east, north, task[p.CRS])
     if region and not in_degrees:
         stations = _cut(task, stations, _within(region, east, north, False))
@@ -107,15 +123,12 @@ def _cut(task: Task[ProjectionSection], stations: pd.DataFrame, inside: BoolArra
 
 
 def _project_grid(task: Task[ProjectionSection], grid: xr.DataArray) -> xr.DataArray:
-    nodes = lattice(grid)
     if region := task.settings.region:
-        rows = _within(region, np.full(1, region[0]), nodes.north, False)
-        columns = _within(region, nodes.east, np.full(1, region[2]), nodes.geographic)
-        if min(rows.sum(), columns.sum()) < 2:
-            raise InputError(
-                "projection.region holds too little of the grid. Give it on the grid's own axes."
-            )
-        nodes = lattice(grid := grid[rows, columns])
+        grid = _cut_grid(grid, region)
+    nodes = lattice(grid)
+    if p.MAGNETIC not in task and (places := _on_globe(nodes)) and goes_round(*places, task):
+        task[p.CRS] = WGS84
+        return grid.assign_attrs(crs=WGS84) if nodes.geographic else _in_degrees(task, nodes)
     crs = local_map(task, nodes.east, nodes.north) if nodes.geographic else own_map(task, nodes.crs)
     task[p.CRS] = crs
     if not nodes.geographic and crs == nodes.crs:
@@ -125,8 +138,52 @@ def _project_grid(task: Task[ProjectionSection], grid: xr.DataArray) -> xr.DataA
     return projected.assign_attrs(upward=grid.attrs["upward"])
 
 
+def _cut_grid(grid: xr.DataArray, region: Region) -> xr.DataArray:
+    nodes = lattice(grid)
+    rows = _within(region, np.full(1, region[0]), nodes.north, False)
+    inside = _within(region, nodes.east, np.full(1, region[2]), nodes.geographic)
+    if min(rows.sum(), inside.sum()) < 2:
+        raise InputError(
+            "projection.region holds too little of the grid. Give it on the grid's own axes."
+        )
+    columns = np.flatnonzero(inside)
+    if not nodes.geographic or np.ptp(columns) < columns.size:
+        return grid[rows, inside]
+    # The region lies across the grid's seam, whose meridian may be there twice.
+    east = _east_of(region[0], nodes.east)
+    columns = columns[np.unique(east[columns].round(5), return_index=True)[1]]
+    return grid[rows, columns].assign_coords({nodes.source_dims[1]: east[columns]})
+
+
+def _on_globe(nodes: Lattice) -> tuple[FloatArray, FloatArray] | None:
+    """Longitude and latitude of places all over the grid, if its system is known."""
+    x, y = np.meshgrid(*(np.linspace(axis[0], axis[-1], 51) for axis in (nodes.east, nodes.north)))
+    if nodes.geographic:
+        return x, y
+    projected = nodes.crs and parse_crs(nodes.crs).is_projected
+    return transform(x, y, nodes.crs, WGS84) if projected else None
+
+
+def _in_degrees(task: Task[ProjectionSection], nodes: Lattice) -> xr.DataArray:
+    region, step = None, float(f"{min(nodes.steps) / _DEGREE:.2g}")
+    for pole in -90, 90:
+        x, y = transform(0, pole, WGS84, nodes.crs)
+        if nodes.east[0] < x < nodes.east[-1] and nodes.north[0] < y < nodes.north[-1]:
+            step = 360 / round(360 / step)
+            rim = transform(
+                *np.meshgrid(nodes.east[[0, -1]], nodes.north[[0, -1]]), nodes.crs, WGS84
+            )
+            far = np.sign(pole) * (90 - step * np.ceil(np.abs(rim[1] - pole).max() / step))
+            region = -180, 180 - step, *sorted((far, pole))
+    grid = reproject_grid(nodes.source, WGS84, spacing=step, region=region)
+    task.note(f"The grid is interpolated to nodes {step:.3g}° apart.")
+    return grid
+
+
 def _present(view: View[ProjectionSection]) -> None:
-    if view[p.CRS]:
+    if on_sphere(view):
+        view.text("Maps are in degrees, and models lie on a sphere of the Earth's mean radius.")
+    elif view[p.CRS]:
         name = parse_crs(view[p.CRS]).name
         view.text(f"Maps and models are in {view[p.CRS] if name == 'unknown' else name}.")
 
