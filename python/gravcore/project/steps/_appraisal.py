@@ -7,21 +7,20 @@ import xarray as xr
 
 from gravcore.base._checks import BoolArray
 from gravcore.geo._grids import lattice
+from gravcore.geo._sampling import sample_grid
 from gravcore.inversion._problem import Machine, posed_again, sensed_prior
 from gravcore.jobs._invert import ONLY_IF_SMOOTH
 from gravcore.jobs._words import figures, length
-from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
 from gravcore.project import _products as p
-from gravcore.project.steps._mesh import Modelling
+from gravcore.project.steps._mesh import Modelling, block_width
 from gravcore.solvers._progress import Reporter
 
 _LEAST_VISIBILITY = 0.01
 _FRINGE = 0.1  # of the strongest contrast
 
 
-def judge(
-    task: Modelling, result: Any, smooth: Any, mesh: BlockMesh, running: dict[str, Any]
-) -> None:
+def judge(task: Modelling, result: Any, smooth: Any, mesh: Mesh, running: dict[str, Any]) -> None:
     """Store `seen`, and the rule behind it. `mesh` is the one that the inversion started from.
 
     `smooth` is the rival that is appraised in place of a compact `result`, or else that again.
@@ -39,9 +38,7 @@ def judge(
     task.results(seen=float(task[p.SEEN][result.mesh.active].mean()))
 
 
-def _felt(
-    result: Any, mesh: BlockMesh, running: dict[str, Any], blocks: int
-) -> tuple[BoolArray, str]:
+def _felt(result: Any, mesh: Mesh, running: dict[str, Any], blocks: int) -> tuple[BoolArray, str]:
     """A rough rule that costs nothing, where an appraisal costs twenty inversions.
 
     The cube is `blocks` wide. At their true noise, stations hardly feel any single block.
@@ -50,7 +47,7 @@ def _felt(
         setup, machine = result._setup._replace(mesh=mesh), dict(running)
         reporter = Reporter(machine.pop("callback"))
         _, sensed = sensed_prior(setup, posed_again(setup, Machine(**machine), reporter)[0])
-    width = blocks * float(min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min()))
+    width = blocks * block_width(mesh)
     strongest = float(np.abs(result.model - getattr(result, "background", 0)).max())
     rule = (
         f"a cube {length(width)} wide there, with the model's strongest contrast, would change "
@@ -80,9 +77,11 @@ def _appraised(task: Modelling, result: Any, running: dict[str, Any]) -> tuple[B
     return found.visibility.values > _LEAST_VISIBILITY, rule
 
 
-def _under_the_map(mesh: BlockMesh, grid: xr.DataArray) -> BoolArray:
+def _under_the_map(mesh: Mesh, grid: xr.DataArray) -> BoolArray:
     """True for the columns, (northing, easting), over which the grid has a value."""
     nodes, (east, north, _) = lattice(grid), mesh.centers
+    if nodes.geographic:
+        return np.isfinite(sample_grid(nodes, east[0], north[0], "nearest"))
     known = np.pad(np.isfinite(nodes.values), 1)
     row = 1 + np.round((north[0] - nodes.north[0]) / nodes.steps[0]).astype(int)
     column = 1 + np.round((east[0] - nodes.east[0]) / nodes.steps[1]).astype(int)

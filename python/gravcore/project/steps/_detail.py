@@ -19,7 +19,7 @@ def without_detail(
     task: Modelling, table: pd.DataFrame, mesh: BlockMesh
 ) -> tuple[pd.DataFrame, FloatArray | float]:
     """The data to invert, and what to add to the uncertainty of each."""
-    if "regional" not in task.settings or task.settings.points != "stations":
+    if p.SUPPORT not in task or "regional" not in task.settings or task.settings.points == "grid":
         return table, 0.0
     table, detail = _uncrowded(task, table, mesh)
     return table, np.hypot(detail, _of_small_bodies(task, table, mesh))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gravcore.base._checks import FloatArray
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import DataWarning, InputError
 from gravcore.compute._memory import Budget, memory_budget
 from gravcore.jobs._grid import FEWEST
@@ -18,7 +19,14 @@ from gravcore.project import _products as p
 from gravcore.project.steps._checks import sound
 from gravcore.project.steps._fitted import FITTED
 from gravcore.project.steps._ground import are_aloft, give_sensor_height
-from gravcore.project.steps._mesh import MOST_DATA, Modelling, observations, thinned
+from gravcore.project.steps._mesh import (
+    MOST_DATA,
+    Modelling,
+    keeps_its_nodes,
+    observations,
+    thinned,
+)
+from gravcore.project.steps._projection import on_sphere
 from gravcore.solvers._solver import least_memory
 
 _AMPLE = 4e9  # bytes, for the models that a run designs itself
@@ -65,6 +73,8 @@ def _is_at_stations(task: Modelling, separation: Settings) -> bool:
     given = task.settings
     if p.STATIONS not in task or given.points:
         return p.STATIONS in task and given.points == "stations"
+    if keeps_its_nodes(task):
+        return False
     filtered = separation.get("method") != FITTED and separation.changed()
     fitted = "regional" in given or not filtered
     return fitted and given.data in (None, "anomaly") and "every" not in given
@@ -74,13 +84,16 @@ def _need(task: Modelling, places: FloatArray, known: bool, budget: Budget) -> t
     """Bytes and blocks. Unless the data will be `known` to lie at `places`, the least bytes."""
     settings, signal, (east, north, up) = task.settings, task[p.SIGNAL], places
     level = 0.0 if are_aloft(task, up.min()) or give_sensor_height(task) else None
-    mesh = build_mesh((east, north, up), None if settings.mesh else level, [signal.field], task)
+    ground, spherical = None if settings.mesh else level, on_sphere(task)
+    mesh = build_mesh((east, north, up), ground, [signal.field], task, spherical)
     if not known or task.client is not None or settings.device != "cpu":
         return least_memory(0, mesh.size, False), mesh.size
     need = least_memory(up.size, mesh.size, "bounds" in settings or signal.field != "g_z")
     # The whole matrix would fit, or else even planning might not.
     if need + 8.0 * up.size * mesh.size < budget.limit or need > memory_budget().limit:
         return need, mesh.size
-    problem = Problem((east, north, up), mesh, signal.kernel, settings.rtol)
+    problem = Problem(
+        (east, north, up + MEAN_EARTH_RADIUS * spherical), mesh, signal.kernel, settings.rtol
+    )
     plan = best_plan(problem, settings.operator, budget.limit - need)
     return need + plan.cost.memory, mesh.size

@@ -1,5 +1,6 @@
 """What is inverted, and the blocks under it."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,9 +9,11 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from gravcore.base._checks import FloatArray
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.geo._cells import cell_labels
 from gravcore.geo._grids import lattice, make_grid
+from gravcore.geo._sampling import sample_grid
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._invert import stated_uncertainty
 from gravcore.jobs._mesh import DESIGN, build_mesh
@@ -19,17 +22,19 @@ from gravcore.jobs._words import count, length
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._invert import InversionSettings
 from gravcore.jobs.settings._kinds import Count
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._design import design_mesh
+from gravcore.meshes._mesh import Mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
 from gravcore.project.steps._checks import sound
 from gravcore.project.steps._fitted import FITTED
 from gravcore.project.steps._grid import station_stride
 from gravcore.project.steps._ground import are_aloft, dem_under, give_sensor_height
+from gravcore.project.steps._projection import on_sphere
 
 MOST_DATA = 10_000
 
+_MOST_ROUND_NODES = 70_000  # a globe of 1°
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
 
@@ -69,11 +74,11 @@ def settle(task: Modelling) -> None:
     as_given = p.STATIONS in task and p.MAGNETIC in task and p.MAGNETIC_REDUCTION not in task
     if _fits_regional(task) and given.data in (None, "anomaly"):
         data = "anomaly", "the regional field is fitted along, so no filter need take it off"
-        if p.STATIONS in task and "every" not in given:
+        if p.STATIONS in task and "every" not in given and not keeps_its_nodes(task):
             points = "stations", "they were measured, and a map's nodes only interpolated"
         if "level" not in given and given.method != "staged":
-            degree = task[p.SUPPORT].polynomial.degree
-            task.choose("regional", degree, "that of the regional field beside the bodies")
+            where = "beside the bodies" if p.SUPPORT in task else "in regional.nc"
+            task.choose("regional", _degree(task), f"that of the regional field {where}")
     elif as_given and stated_uncertainty(sound(task)) is not None:
         data = "anomaly", "a magnetic anomaly with uncertainties is taken as ready to invert"
         points = "stations", "each states its own uncertainty"
@@ -83,6 +88,17 @@ def settle(task: Modelling) -> None:
     task.choose("points", *points if p.STATIONS in task else ("grid", "the input is a grid"))
     if task.settings.endless is None:
         task.settings = task.settings.but(endless=True)
+
+
+def keeps_its_nodes(task: Modelling) -> bool:
+    """Whether the stations are the very nodes of the map."""
+    return on_sphere(task) and p.FROM_GRID in task and task[p.STATIONS]["elevation"].nunique() == 1
+
+
+def _degree(task: Modelling) -> int:
+    if p.SUPPORT in task:
+        return task[p.SUPPORT].polynomial.degree
+    return int(task[p.REGIONAL].attrs.get("degree", 0))
 
 
 def _fits_regional(task: Modelling) -> bool:
@@ -98,6 +114,7 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
         return thinned(task, table, most) if _fits_regional(task) else table
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
+    most = _MOST_ROUND_NODES if nodes.geographic else most
     every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))
     values = nodes.values[::every, ::every]
     row, column = np.nonzero(np.isfinite(values))
@@ -138,13 +155,8 @@ def _at_stations(task: Modelling) -> pd.DataFrame:
     if "regional" in task.settings and task.settings.data == "anomaly" and p.HILLS in task:
         table["hills"] = task[p.HILLS]
     if task.settings.data != "anomaly":
-        from scipy.interpolate import RegularGridInterpolator  # slow to import
-
-        nodes = lattice(task[p.REGIONAL])
-        regional = RegularGridInterpolator(
-            (nodes.north, nodes.east), nodes.values, bounds_error=False
-        )
-        smooth = regional(stations[["northing", "easting"]].to_numpy(float))
+        east, north = stations[PLACE[:2]].to_numpy(float).T
+        smooth = sample_grid(lattice(task[p.REGIONAL]), east, north, "linear")
         table["observed"] = (
             table["observed"] - smooth if task.settings.data == "residual" else smooth
         )
@@ -153,29 +165,40 @@ def _at_stations(task: Modelling) -> pd.DataFrame:
     return table.dropna(subset="observed")
 
 
-def settled_mesh(task: Modelling, data: StationData) -> BlockMesh:
+def settled_mesh(task: Modelling, data: StationData) -> Mesh:
     """The mesh, with its size and depth noted so that a later run builds the same."""
-    settings, stations = task.settings, data.coordinates
-    ground = _ground(task, stations[2]) if settings.top is None else settings.top
+    settings, stations, spherical = task.settings, data.points, data.spherical
+    ground = _ground(task, data.coordinates[2]) if settings.top is None else settings.top
+    design_under = partial(design_mesh, stations, spherical=spherical)
     if not settings.mesh and settings.depth is None:
-        usual = design_mesh(stations, topography=float(stations[2].min()), max_blocks=100)
+        usual = design_under(topography=float(stations[2].min()), max_blocks=100)
         reason = "a survey sees to about a third of its width, at most 60 km"
-        task.choose("depth", float(f"{np.ptp(usual.upward):.2g}"), reason)
+        if spherical:
+            reason = "a wider area sees deeper, down to the base of the lithosphere at 200 km"
+        task.choose("depth", float(f"{np.ptp(usual.edges[2]):.2g}"), reason)
     if not (settings.mesh or settings.blocks or settings.block_size):
         most = _MOST_BLOCKS if settings.points == "grid" else None
         design = task.settings.only("depth", *DESIGN)
-        trial = design_mesh(stations, topography=ground, max_blocks=most, **design)
-        size = float(f"{np.diff(trial.easting).min():.6g}")
+        radii = ground + MEAN_EARTH_RADIUS if spherical and ground is not None else ground
+        trial = design_under(topography=radii, max_blocks=most, **design)
+        size = float(f"{block_width(trial) if spherical else np.diff(trial.easting).min():.6g}")
         reason = "as fine as the data's spacing and number warrant"
         if _is_too_coarse(task, size) and trial.size < _FEW_BLOCKS:
             size, reason = size / 2, "fine enough for the edges of a body near the surface"
         task.choose("block_size", size, reason)
-    return build_mesh(stations, ground, [task[p.SIGNAL].field], task)
+    return build_mesh(data.coordinates, ground, [task[p.SIGNAL].field], task, spherical)
+
+
+def block_width(mesh: Mesh) -> float:
+    """In metres. On the sphere, along the meridian."""
+    if mesh.spherical:
+        return MEAN_EARTH_RADIUS * float(np.radians(np.diff(mesh.edges[1])[mesh.shape[1] // 2]))
+    return float(min(np.diff(edges).min() for edges in mesh.edges[:2]))
 
 
 def _is_too_coarse(task: Modelling, size: float) -> bool:
     """Whether stations would feel the steps where blocks of this size imitate a body's edge."""
-    sharp = "regional" in task.settings and task.settings.points == "stations"
+    sharp = p.SUPPORT in task and "regional" in task.settings and task.settings.points == "stations"
     return sharp and task[p.SUPPORT].compact and task[p.BODIES]["top"].min() < size / 2
 
 
@@ -190,7 +213,7 @@ def _ground(task: Modelling, heights: FloatArray) -> xr.DataArray | float | None
     lowest = heights.min() if stations is None else stations["elevation"].min()
     if mesh is None or mesh.topography is None:
         margin = np.array([-1, 1]) * nodes.steps[0]
-        region = mesh and (*mesh.easting[[0, -1]] + margin, *mesh.northing[[0, -1]] + margin)
+        region = mesh and (*mesh.edges[0][[0, -1]] + margin, *mesh.edges[1][[0, -1]] + margin)
         if (dem := dem_under(task, lowest, region)) is not None:
             return dem
     if mesh:
@@ -209,4 +232,5 @@ def _ground(task: Modelling, heights: FloatArray) -> xr.DataArray | float | None
     tree = KDTree(stations[PLACE[:2]].to_numpy(float))
     distance, nearest = tree.query(np.stack(np.meshgrid(east, north), axis=-1), 4)
     elevations = stations["elevation"].to_numpy(float)[nearest] - lowest
-    return make_grid(lowest + np.average(elevations, -1, (distance + 1e-6) ** -2), east, north)
+    ground = lowest + np.average(elevations, -1, (distance + 1e-6) ** -2)
+    return make_grid(ground, east, north, geographic=nodes.geographic)

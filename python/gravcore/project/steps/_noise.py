@@ -9,6 +9,7 @@ import pandas as pd
 from gravcore.base._checks import FloatArray
 from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.geo._grids import lattice
+from gravcore.geo._sampling import sample_grid
 from gravcore.inversion.bodies._find import FEW
 from gravcore.jobs._words import figures
 from gravcore.project import _products as p
@@ -27,11 +28,11 @@ def uncertainty(
         return task.settings.uncertainty
     if task.settings.points == "grid":
         return _of_grid(task, data)
-    support, fitted = task[p.SUPPORT], "regional" in task.settings
+    support = task.get(p.SUPPORT) if "regional" in task.settings else None
     if "uncertainty" in data:
-        measured = fitted and not support.averaged and support.count >= FEW
-        return _stated(task, data["uncertainty"].to_numpy(), support.noise * measured)
-    if not fitted or task.settings.changed("mesh", "blocks"):
+        noise = support.noise if support and not support.averaged and support.count >= FEW else 0
+        return _stated(task, data["uncertainty"].to_numpy(), noise)
+    if support is None or task.settings.changed("mesh", "blocks"):
         noise, reason = cross_validate(), "estimated by cross-validation"
     elif support.averaged and task[p.SCATTER] < support.noise:
         noise, reason = task[p.SCATTER], "the stations predict each other that well"
@@ -56,8 +57,11 @@ def _stated(task: Modelling, stated: FloatArray, noise: float) -> FloatArray:
 
 def _of_grid(task: Modelling, data: pd.DataFrame) -> float:
     values = data["observed"].to_numpy()
-    if "regional" in task.settings:
-        values = values - task[p.SUPPORT].regional(*data[["easting", "northing"]].to_numpy().T)
+    east, north = data[["easting", "northing"]].to_numpy().T
+    if "regional" in task.settings and p.SUPPORT in task:
+        values = values - task[p.SUPPORT].regional(east, north)
+    elif "regional" in task.settings and task.settings.data == "anomaly":
+        values = sample_grid(lattice(task[p.RESIDUAL]), east, north, "nearest")
     spread = float(np.std(values, ddof=1))
     if not spread > 1e-9:
         return task.choose("uncertainty", 0.01, "the data are flat")

@@ -32,7 +32,7 @@ def choose_target(task: Modelling, usual: float = 1.0) -> float:
 def is_left_to_the_data(task: Modelling) -> bool:
     """Whether nothing is known of the model, and no method is asked for."""
     settings = task.settings
-    whole = "regional" in settings and settings.data == "anomaly"
+    whole = p.SUPPORT in task and "regional" in settings and settings.data == "anomaly"
     return whole and settings.method == "occam" and not settings.changed(*_KNOWLEDGE)
 
 
