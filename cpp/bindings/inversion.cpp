@@ -3,6 +3,7 @@
 #include <array>
 
 #include "bindings/arrays.hpp"
+#include "gravcore/round_smoothing.hpp"
 
 namespace gravcore::python::inversion {
 
@@ -22,10 +23,21 @@ void bounded_smoothing(const Doubles& source, const Doubles& lower, const Double
                                 u.output(size)});
 }
 
+void round_smoothing(const Doubles& source, const Doubles& lower, const Doubles& upper, bool ring,
+                     double link_z, const Doubles& own, const Doubles& north, const Doubles& east,
+                     double relaxation, double stiff, int sweeps, Doubles u) {
+  const Index nz = u.shape(0), ny = u.shape(1), nx = u.shape(2), size = nz * ny * nx;
+  if (size == 0) return;
+  run_released(RoundSmoothing{nz, ny, nx, ring, link_z, own.data(ny), north.data(ny - 1),
+                              east.data(ny), source.data(size), lower.data(size), upper.data(size),
+                              relaxation, stiff, sweeps, u.output(size)});
+}
+
 const Bindings bindings([](py::module_& module) {
   module.def("sheet_matrix", &sheet_matrix<double>);
   module.def("sheet_matrix", &sheet_matrix<float>);
   module.def("bounded_smoothing", &bounded_smoothing);
+  module.def("round_smoothing", &round_smoothing);
 });
 
 }  // namespace gravcore::python::inversion

@@ -131,6 +131,21 @@ def box_slopes(
     out: _Doubles,
     /,
 ) -> None: ...
+def round_smoothing(
+    source: _Doubles,
+    lower: _Doubles,
+    upper: _Doubles,
+    ring: bool,
+    link_z: float,
+    own: _Doubles,
+    north: _Doubles,
+    east: _Doubles,
+    relaxation: float,
+    stiff: float,
+    sweeps: int,
+    u: _Doubles,
+    /,
+) -> None: ...
 def bounded_smoothing(
     source: _Doubles,
     lower: _Doubles,

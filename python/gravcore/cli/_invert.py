@@ -81,14 +81,18 @@ def invert(
         sets, mapping = [], Printing(projection)
         columns = _one_a_field("--value", value, fields, required=len(fields) > 1)
         for name, column in zip(fields, columns, strict=True):
-            one = read_station_data(file, column, mapping, table_options)
+            units = mesh_field(name, inducing_field).units
+            sphere = inverting.may_go_round(job, units, mapping)
+            one = read_station_data(file, column, mapping, table_options, sphere=sphere)
             one = counted(one, Printing(suspects), bounded=settings.mesh is not None)
-            sets.append(_in_units(one, mesh_field(name, inducing_field).units, file, table_options))
+            sets.append(_in_units(one, units, file, table_options))
         errors = _one_a_field("--uncertainty", uncertainty, fields, required=False)
         if errors == [None] and (own := inverting.stated_uncertainty(sets[0].table)) is not None:
             say("Each datum is fitted to within its own uncertainty.")
             errors = [own]
-        mesh = build_mesh(sets[0].coordinates, _ground(dem, sets[0].crs), fields, job)
+        first = sets[0]
+        mesh = build_mesh(first.coordinates, _ground(dem, first), fields, job, first.spherical)
+        outputs.check_mesh(mesh)
         say(f"{sum(one.values.size for one in sets):,} data; {describe_mesh(mesh)}.")
         data, appraisal = inverting.Measured(sets, fields, inducing_field), None
         with Ticker() as ticker:
@@ -125,9 +129,11 @@ def _in_units(data: "StationData", units: str, file: Path, options: TableSetting
     return replace(data, values=factor * data.values, units=units)
 
 
-def _ground(file: Path | None, crs: str | None) -> "xr.DataArray | None":
+def _ground(file: Path | None, data: "StationData") -> "xr.DataArray | None":
     if file is None:
         return None
-    dem = gravcore.read_grid(file)
+    dem, crs = gravcore.read_grid(file), data.crs
+    if data.spherical and "latitude" in dem.dims:
+        return dem
     is_placed = "latitude" in dem.dims or dem.attrs.get("crs") not in (None, crs)
     return gravcore.reproject_grid(dem, crs, method="linear") if crs and is_placed else dem

@@ -108,8 +108,8 @@ def compact_groups(horizontal: FloatArray, members: IntArray, size: int) -> Iter
     if count <= 1:
         yield members
         return
-    east, north = horizontal[members, 0], horizontal[members, 1]
+    longest = max((axis[members] for axis in horizontal.T), key=np.ptp)
     cut = members.size * (count // 2) // count
-    ordered = members[np.argpartition(east if np.ptp(east) >= np.ptp(north) else north, cut)]
+    ordered = members[np.argpartition(longest, cut)]
     yield from compact_groups(horizontal, ordered[:cut], size)
     yield from compact_groups(horizontal, ordered[cut:], size)

@@ -23,7 +23,7 @@ from gravcore.inversion._problem import (
 )
 from gravcore.inversion._result import Inversion
 from gravcore.inversion.staged._staged import StagedInversion
-from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
 from gravcore.solvers._posterior import posterior
 from gravcore.solvers._progress import Callback, Reporter
 from gravcore.solvers._solver import Solver
@@ -189,7 +189,7 @@ def appraise(
     )
 
 
-def _checkerboard(mesh: BlockMesh, squares: ArrayLike | None) -> FloatArray:
+def _checkerboard(mesh: Mesh, squares: ArrayLike | None) -> FloatArray:
     nz, ny, nx = mesh.shape
     usual = [math.ceil(nx / 5), math.ceil(ny / 5), math.ceil(nz / 2)]
     sizes = finite("squares", usual if squares is None else squares)
@@ -200,16 +200,18 @@ def _checkerboard(mesh: BlockMesh, squares: ArrayLike | None) -> FloatArray:
     return ((1 - 2 * (((nz - 1 - k) // up + j // north + i // east) % 2)) * mesh.active).ravel()
 
 
-def _depth_seen(mesh: BlockMesh, seen: Any) -> xr.DataArray:
+def _depth_seen(mesh: Mesh, seen: Any) -> xr.DataArray:
     levels = mesh.boundaries
     ground = np.where(mesh.active, levels[1:], levels[0]).max(axis=0)
     lowest = np.where(seen.reshape(mesh.shape), levels[:-1], ground).min(axis=0)
     east, north, _ = mesh.centers
     name = "depth_of_investigation"
-    return make_grid(ground - lowest, east[0, 0], north[0, :, 0], name=name, units="m")
+    return make_grid(
+        ground - lowest, east[0, 0], north[0, :, 0], geographic=mesh.spherical, name=name, units="m"
+    )
 
 
-def _by_layer(mesh: BlockMesh, *models: FloatArray) -> pd.DataFrame:
+def _by_layer(mesh: Mesh, *models: FloatArray) -> pd.DataFrame:
     rock, rows = mesh.active, []
     for layer in np.flatnonzero(rock.any(axis=(1, 2)))[::-1]:
         up, deviation, visibility, pattern, recovered = (
@@ -220,7 +222,7 @@ def _by_layer(mesh: BlockMesh, *models: FloatArray) -> pd.DataFrame:
         rows.append(
             {
                 "layer": mesh.shape[0] - int(layer),
-                "upward": up.mean(),
+                "upward": up.mean() - mesh._sea_level,
                 "deviation": np.median(deviation),
                 "visibility": np.median(visibility),
                 "checkerboard": pattern @ recovered / (size or 1.0),

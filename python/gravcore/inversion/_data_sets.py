@@ -12,7 +12,7 @@ from gravcore.compute._device import to_host
 from gravcore.forward._kernel import Kernel
 from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.geo._grids import Lattice, lattice
-from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import Mesh
 
 # Far above any field, and low enough that squares stay finite. Dummy values are 1e30 and more.
 _LARGEST = 1e20
@@ -128,10 +128,10 @@ def model_name(sets: list[DataSet]) -> tuple[str, str]:
     return ("susceptibility", "SI") if is_magnetic(sets) else ("density", "kg/m³")
 
 
-def check_overlap(stations: Points, mesh: BlockMesh) -> None:
+def check_overlap(data: DataSet, mesh: Mesh) -> None:
     """Refuse a mesh that is far from the stations, and warn of stations beside or inside it."""
-    east, north, up = stations
-    edges = mesh.easting, mesh.northing, mesh.upward
+    east, north, up = stations = data.stations
+    edges = mesh.edges
     gaps = [
         np.maximum(np.maximum(e.min() - s, s - e.max()), 0)
         for s, e in zip(stations, edges, strict=True)
@@ -161,11 +161,8 @@ def check_overlap(stations: Points, mesh: BlockMesh) -> None:
         )
 
 
-def _buried(stations: Points, mesh: BlockMesh, over: Any) -> int:
+def _buried(stations: Points, mesh: Mesh, over: Any) -> int:
     east, north, up = (axis[over] for axis in stations)
-    column = (
-        np.searchsorted(mesh.northing[1:-1], north),
-        np.searchsorted(mesh.easting[1:-1], east),
-    )
+    column = mesh._under(east, north)
     top = np.maximum(mesh.active.sum(axis=0)[column] - 1, 0)
     return int(np.count_nonzero(up < mesh.boundaries[(top, *column)]))

@@ -50,7 +50,8 @@ def _settings(given: Strategy) -> str:
 
 def _problem(setup: Setup) -> Identity:
     mesh, blocks = setup.mesh, setup.blocks
-    yield from map(_part, (mesh.easting, mesh.northing, mesh.upward, mesh.topography))
+    yield from map(_part, (*mesh.edges, mesh.topography))
+    yield from ("sphere",) * mesh.spherical
     yield from map(_part, (blocks.reference, blocks.lower, blocks.upper, blocks.free, blocks.held))
     yield from () if blocks.endless is None else ("endless", blocks.endless)
     yield f"{tuple(setup.lengths)!r}{setup.depth_weighting!r}"

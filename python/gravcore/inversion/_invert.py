@@ -35,8 +35,8 @@ from gravcore.inversion._procedure import Procedure, Solution, Strategy
 from gravcore.inversion._result import Inversion, Setup
 from gravcore.inversion._reuse import kept_or_built
 from gravcore.inversion._verdict import conclude, estimated_noise, missed
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._block_values import SMOOTHNESS, block_settings, smoothing_lengths
+from gravcore.meshes._mesh import Mesh
 from gravcore.operators._operator import Sensitivity
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._progress import Callback, Reporter
@@ -45,7 +45,7 @@ from gravcore.solvers._progress import Callback, Reporter
 def invert(
     coordinates: Coordinates | dict[str, Coordinates],
     data: Any,
-    mesh: BlockMesh | None = None,
+    mesh: Mesh | None = None,
     *,
     uncertainty: Any = None,
     method: str = "occam",
@@ -82,13 +82,15 @@ def invert(
     Parameters
     ----------
     coordinates : tuple of arrays, or dict
-        The stations' (easting, northing, upward) in metres: arrays or numbers that broadcast. With
-        several fields, a dict by field can give each its own stations.
+        The stations' (easting, northing, upward) in metres: arrays or numbers that broadcast. On
+        the sphere they are (longitude, latitude, radius), as for `tesseroid_gravity`. With several
+        fields, a dict by field can give each its own stations.
     data : array, or list or dict of arrays
         One value a station in the unit of `field`, such as mGal, and without NaN. With several
         fields, an entry for each.
-    mesh : BlockMesh, optional
-        The blocks to solve for. None lets `design_mesh` make them.
+    mesh : BlockMesh or SphericalMesh, optional
+        The blocks to solve for. None lets `design_mesh` make them, on the sphere if the stations
+        are degrees and radii. The sphere takes no magnetic data.
     uncertainty : float or array, optional
         The noise's standard deviation in the data's unit: one number, or one a datum. With several
         fields, an entry for each. None estimates one number by generalised cross-validation, which
@@ -107,7 +109,8 @@ def invert(
         nearest value within the bounds.
     regional : int, optional
         The degree, from 0 to 5, of a polynomial in position that is fitted together with the model:
-        0 for a level, 1 for a plane. Each field gets its own. None fits none.
+        0 for a level, 1 for a plane. Each field gets its own. None fits none. Beyond a hemisphere
+        its terms are the spherical harmonics up to that degree.
     field : str or sequence of str
         What the data are: "potential" in J/kg; "g_e", "g_n" or "g_z" in mGal; or "g_ee", "g_nn",
         "g_zz", "g_en", "g_ez" or "g_nz" in Eötvös, with z down. The magnetic anomalies
@@ -122,7 +125,9 @@ def invert(
         One a block, above zero: with twice the weight it moves half as readily. None is 1.
     smoothness : float or tuple of float, optional
         The length over which the model varies, in blocks from 0 to 50: one number, or three for
-        (easting, northing, upward). None is 1.5, or 0.6 if compact, or 0 for "svd".
+        (easting, northing, upward). None is 1.5, or 0.6 if compact, or 0 for "svd". On the
+        sphere a block counts by its length from south to north, so the smoothing is alike in
+        metres at every latitude.
     depth_weighting : bool or float
         Makes up for the sensitivity's decay with depth, which would draw bodies to the surface. A
         number from 0 to 2 is the power of the sensitivity to use. True is 0.5, or 0.9 if compact.
@@ -194,10 +199,7 @@ def invert(
     """
     settings = Strategy(method, norm, trade_off, target, truncation, bool(robust))
     sets = data_sets(coordinates, data, uncertainty, field, inducing_field)
-    degree, machine = (
-        regional_degree(regional, sets),
-        Machine(operator, rtol, memory, client, device),
-    )
+    machine = Machine(operator, rtol, memory, client, device)
     if smoothness is None:
         smoothness = 0.0 if method == "svd" else SMOOTHNESS[norm]
     if bounds is None and is_magnetic(sets):
@@ -207,7 +209,7 @@ def invert(
     )
     blocks = block_settings(mesh, reference, bounds, fixed, weights)
     lengths, exponent = smoothing_lengths(smoothness), depth_exponent(depth_weighting, norm)
-    setup = Setup(mesh, sets, blocks, lengths, exponent, degree)
+    setup = Setup(mesh, sets, blocks, lengths, exponent, regional_degree(regional, sets, mesh))
     reporter = Reporter(callback)
     with Checkpoint(checkpoint, identity(settings, setup)) as saved, serial_blas():
         operators, resources = kept_or_built(

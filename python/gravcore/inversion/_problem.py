@@ -1,6 +1,7 @@
 """From checked input to the operator, misfit and prior that the solvers take."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +10,17 @@ from scipy.linalg import block_diag
 from gravcore.base._checks import FloatArray, positive, scalar, whole
 from gravcore.base._errors import InputError
 from gravcore.compute._device import Array, device_budget, like, resolve_device, to_device, to_host
-from gravcore.geo._polynomial import Polynomial
-from gravcore.inversion._data_sets import DataSet, check_overlap
+from gravcore.inversion._data_sets import DataSet
+from gravcore.inversion._geometry import geometry, lean_volumes
 from gravcore.inversion._result import Setup
 from gravcore.inversion._stand_in import stand_ins
-from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._design import design_for
+from gravcore.meshes._mesh import Mesh, any_mesh
 from gravcore.operators._operator import FEW_USES, MANY_USES, Sensitivity
 from gravcore.operators._planning import Problem, refuse_unplanned
 from gravcore.operators._sensitivity import sensitivities
 from gravcore.operators._stack import Stack
-from gravcore.solvers._lattice_prior import Prior, depth_scale
+from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._progress import Reporter
 from gravcore.solvers._solver import Resources, least_memory
@@ -49,8 +50,8 @@ def depth_exponent(depth_weighting: float | bool, norm: str = "smooth") -> float
 
 
 def pose(
-    sets: list[DataSet], mesh: BlockMesh | None, machine: Machine, constrained: bool, *arrays: Any
-) -> tuple[BlockMesh, Machine, dict[str, str]]:
+    sets: list[DataSet], mesh: Mesh | None, machine: Machine, constrained: bool, *arrays: Any
+) -> tuple[Mesh, Machine, dict[str, str]]:
     """The checked or designed mesh, the machine for the caller's `arrays`, and the reasons so far.
 
     A mesh that no operator could make fit is refused before any array of its size exists.
@@ -58,9 +59,7 @@ def pose(
     reasons = {}
     if mesh is None:
         mesh, reasons["mesh"] = design_for([data.stations for data in sets])
-    needed = least_memory(
-        sum(data.values.size for data in sets), block_mesh(mesh).size, constrained
-    )
+    needed = least_memory(sum(data.values.size for data in sets), any_mesh(mesh).size, constrained)
     problems = [
         Problem(one.stations, mesh, one.kernel, positive("rtol", machine.rtol)) for one in sets
     ]
@@ -68,7 +67,7 @@ def pose(
         problems, machine.operator, device_budget(machine.memory, "cpu").reserve(needed)
     )
     for data in sets:
-        check_overlap(data.stations, mesh)
+        geometry(mesh).check(data, mesh)
     if machine.client is None:
         machine = machine._replace(device=resolve_device(machine.device, *arrays))
     return mesh, machine, reasons
@@ -88,7 +87,8 @@ def build_operators(
     )
     operators = sensitivities(surveys, mesh, uses=uses, **options)
     budget = budget.reserve(sum(operator.memory for operator in operators))
-    return operators, Resources(budget.room, reporter.tick, stand_ins(setup.sets, operators, mesh))
+    surrogate = stand_ins(setup.sets, operators, mesh, geometry(mesh).survey)
+    return operators, Resources(budget.room, reporter.tick, surrogate)
 
 
 def joined(operators: list[Sensitivity]) -> Sensitivity:
@@ -105,7 +105,7 @@ def build_misfit(setup: Setup, operator: Sensitivity, inverse_sigma: Array) -> M
     return Misfit(operator, data, like(inverse_sigma, data), count, free=_regional_terms(setup))
 
 
-def regional_degree(regional: Any, sets: list[DataSet]) -> int | None:
+def regional_degree(regional: Any, sets: list[DataSet], mesh: Mesh) -> int | None:
     if regional is None:
         return None
     if (degree := whole("regional", regional)) > HIGHEST_REGIONAL:
@@ -114,7 +114,7 @@ def regional_degree(regional: Any, sets: list[DataSet]) -> int | None:
             f"{HIGHEST_REGIONAL}. A higher one would take the bodies' anomalies too."
         )
     for data in sets:
-        if (terms := Polynomial.across(*data.stations[:2], degree).size) >= data.values.size:
+        if (terms := geometry(mesh).terms(data.stations, degree).shape[1]) >= data.values.size:
             raise InputError(
                 f"A regional of degree {degree} has {terms} terms, which leaves nothing of "
                 f"{data.values.size} data for a model. Lower the degree."
@@ -125,8 +125,7 @@ def regional_degree(regional: Any, sets: list[DataSet]) -> int | None:
 def _regional_terms(setup: Setup) -> FloatArray | None:
     if (degree := setup.regional) is None:
         return None
-    places = [data.stations[:2] for data in setup.sets]
-    return block_diag(*(Polynomial.across(*place, degree).terms(*place) for place in places))
+    return block_diag(*(geometry(setup.mesh).terms(data.stations, degree) for data in setup.sets))
 
 
 def with_endless(setup: Setup, fields: list[Callable[[FloatArray], FloatArray]]) -> Setup:
@@ -145,10 +144,10 @@ def build_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> Prior:
     squares, free = (
         like(array, data).reshape(setup.mesh.shape) for array in (squares, blocks.free)
     )
-    scale = depth_scale(squares, like(_volumes(setup.mesh), data), free, setup.depth_weighting)
+    prior = geometry(setup.mesh).prior(setup, misfit.inverse_sigma, squares, free)
     lower, upper = (bound - blocks.reference for bound in (blocks.lower, blocks.upper))
     limits = (like(np.asarray(lower), data), like(np.asarray(upper), data))
-    return Prior(setup.mesh.shape, scale, setup.lengths, limits if blocks.bounded else None)
+    return replace(prior, limits=limits) if blocks.bounded else prior
 
 
 def sensed_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> tuple[Prior, Array]:
@@ -158,15 +157,9 @@ def sensed_prior(setup: Setup, misfit: Misfit, squares: Array = None) -> tuple[P
     prior = build_prior(setup, misfit, squares)
     lengths = to_host(squares).reshape(setup.mesh.shape)
     np.sqrt(np.abs(lengths, out=lengths), out=lengths)
-    return prior, np.divide(lengths, _volumes(setup.mesh), out=np.empty(lengths.shape, np.float32))
-
-
-def _volumes(mesh: BlockMesh) -> FloatArray:
-    """They broadcast to the mesh's shape, and mostly take no memory."""
-    east, north = np.diff(mesh.easting), np.diff(mesh.northing)
-    if mesh.upward.ndim > 1 or np.ptp(east) > 1e-9 * east[0] or np.ptp(north) > 1e-9 * north[0]:
-        return mesh.volumes
-    return (np.diff(mesh.upward) * east[0] * north[0])[:, None, None]
+    return prior, np.divide(
+        lengths, lean_volumes(setup.mesh), out=np.empty(lengths.shape, np.float32)
+    )
 
 
 def posed_again(setup: Setup, machine: Machine, reporter: Reporter) -> tuple[Misfit, Resources]:

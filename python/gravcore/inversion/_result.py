@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gravcore.base._checks import FloatArray
 from gravcore.inversion._data_sets import DataSet
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._block_values import BlockValues
+from gravcore.meshes._mesh import Mesh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Setup(NamedTuple):
     """A linear problem as it was solved, so that it can be appraised later."""
 
-    mesh: BlockMesh
+    mesh: Mesh
     sets: list[DataSet]
     blocks: BlockValues
     lengths: tuple[float, float, float]
@@ -35,10 +35,10 @@ class Inversion:
 
     Attributes
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The mesh that was given or designed.
     model : xarray.DataArray
-        The contrast "density" in kg/m³, or "susceptibility" in SI, on (upward, northing, easting).
+        The contrast "density" in kg/m³, or "susceptibility" in SI, on the mesh's `dims`.
         It includes the reference, and is NaN for air.
     predicted : array
         The model's field plus `regional`, in the unit and shape of the data.
@@ -84,7 +84,7 @@ class Inversion:
     (5, 10, 10) chi-square 1.0, rms 0.005 mGal
     """
 
-    mesh: BlockMesh
+    mesh: Mesh
     model: xr.DataArray
     predicted: Any
     regional: Any = None

@@ -12,11 +12,12 @@ from itertools import product
 
 import numpy as np
 
-from gravcore.base._checks import FloatArray, Points
+from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.compute._device import Array, like, to_host
 from gravcore.forward._kernel import Kernel
 from gravcore.inversion._data_sets import DataSet
-from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._block_mesh import block_mesh
+from gravcore.meshes._mesh import Mesh
 from gravcore.operators._fft_lattice import StationPlanes, find_lattice
 from gravcore.operators._operator import Sensitivity, Unsuited
 from gravcore.solvers._lattice_prior import Prior
@@ -35,18 +36,18 @@ _FULL, _EVEN = 0.95, 5.0
 
 
 def stand_ins(
-    sets: list[DataSet], operators: list[Sensitivity], mesh: BlockMesh
+    sets: list[DataSet], operators: list[Sensitivity], mesh: Mesh, kind: type["Survey"]
 ) -> Callable[[Misfit, Prior, float], Surrogate | None]:
     """For the misfit of one of the `sets`, or of all, within the bytes of room that are given."""
-    alone = {operator: Survey([one], mesh) for one, operator in zip(sets, operators, strict=True)}
-    whole = Survey(sets, mesh) if len(sets) > 1 else alone[operators[0]]
+    alone = {operator: kind([one], mesh) for one, operator in zip(sets, operators, strict=True)}
+    whole = kind(sets, mesh) if len(sets) > 1 else alone[operators[0]]
     return lambda misfit, *rest: alone.get(misfit.operator, whole).stand_in(misfit, *rest)
 
 
 class Survey:
     """What the stand-ins of one inversion share."""
 
-    def __init__(self, sets: list[DataSet], mesh: BlockMesh) -> None:
+    def __init__(self, sets: list[DataSet], mesh: Mesh) -> None:
         self.mesh, self._sets = mesh, sets
         east, north, up = (
             sets[0].stations if len(sets) == 1 else np.hstack([s.stations for s in sets])
@@ -69,7 +70,7 @@ class Survey:
 
     @cached_property
     def signatures(self) -> list[Signature]:
-        return [Signature.of(partial(_point_field, one.kernel)) for one in self._sets]
+        return [signature_of(one.kernel) for one in self._sets]
 
     @cached_property
     def lattice(self) -> StationPlanes | None:
@@ -81,7 +82,7 @@ class Survey:
         if (ours > 4 * mirrored + 1e-9 * ours.max()).any():
             return None
         try:
-            planes = find_lattice(self.stations, self.mesh)
+            planes = find_lattice(self.stations, block_mesh(self.mesh))
         except Unsuited:
             return None
         is_full = planes.shape[0] == 1 and planes.nodes.size >= _FULL * math.prod(planes.shape)
@@ -89,13 +90,28 @@ class Survey:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(np.column_stack(self.stations[:2]), _PATTERN)
+        return Layout(self.places, _PATTERN)
+
+    @cached_property
+    def places(self) -> FloatArray:
+        """A row a station, in metres, by which to find neighbours."""
+        return np.column_stack(self.stations[:2])
+
+    def chart(self, members: IntArray) -> FloatArray:
+        """Rows of easting and northing for some neighbours."""
+        return self.places.take(members, axis=0).T
+
+    def areas(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        return np.diff(self.mesh.edges[0])[columns] * np.diff(self.mesh.edges[1])[rows]
+
+    def waves(self, areas: FloatArray) -> tuple[float, float]:
+        """The width of blocks of these areas, and a wavenumber down to which they must be seen."""
+        return math.sqrt(np.median(areas)), math.inf
 
     @cached_property
     def columns(self) -> tuple[Array, Array]:
         """The row and the column of the mesh under each station."""
-        (east, north, _), mesh = self.stations, self.mesh
-        return mesh.northing[1:-1].searchsorted(north), mesh.easting[1:-1].searchsorted(east)
+        return self.mesh._under(*self.stations[:2])
 
     @cached_property
     def heights(self) -> tuple[FloatArray, FloatArray]:
@@ -116,15 +132,15 @@ class Survey:
         mesh, (link_up, *links) = self.mesh, prior.links
         sample = np.random.default_rng(0).integers(self.kinds.size, size=_COLUMNS)
         j, i = (axis[sample] for axis in self.columns)
-        areas = np.diff(mesh.easting)[i] * np.diff(mesh.northing)[j]
-        width, levels = math.sqrt(np.median(areas)), mesh.boundaries[:, j, i]
+        areas = self.areas(j, i)
+        (width, longest), levels = self.waves(areas), mesh.boundaries[:, j, i]
         flat = like(np.ravel_multi_index((j, i), mesh.shape[1:]), scale)
         scales = to_host(scale.reshape(len(levels) - 1, -1).take(flat, axis=1))
         thick = np.diff(levels, axis=0)
         # Close by, a block acts as if it lay some way down.
         middle = np.abs(self.heights[0][sample] - (levels[1:] + levels[:-1]) / 2)
         near = np.hypot(np.maximum(middle - thick / 2, 0), width * 0.1)
-        waves = np.geomspace(0.1 / (near + thick).max(), 1.5 * np.pi / width, _WAVES)
+        waves = np.geomspace(min(0.1 / (near + thick).max(), longest), 1.5 * np.pi / width, _WAVES)
         k = waves[:, None, None]
         fields = scales * np.sqrt(areas) * np.exp(-k * near) * -np.expm1(-k * thick) / k
         fields *= np.sinc(k * width / (2 * np.pi))
@@ -133,6 +149,10 @@ class Survey:
         sideways = 1 + np.mean(links) * np.minimum(waves * width, 2) ** 2
         shares = np.mean((modes.T @ fields) ** 2, axis=2)
         return waves, np.sum(shares / (sideways[:, None] + upward), axis=1)
+
+
+def signature_of(kernel: Kernel) -> Signature:
+    return Signature.of(partial(_point_field, kernel))
 
 
 def _point_field(kernel: Kernel, stations: Points) -> FloatArray:
@@ -148,7 +168,7 @@ class OnGrid:
     def __init__(self, survey: Survey, prior: Prior) -> None:
         assert survey.lattice is not None
         self._survey, self._prior, self._planes = survey, prior, survey.lattice
-        depth = float(survey.stations[2][0] - survey.mesh.upward.min())
+        depth = float(survey.stations[2][0] - survey.mesh.edges[2].min())
         margin = math.ceil(4 * abs(depth) / min(self._planes.steps)) + 8
         self._grid = GridCovariance(self._planes.shape[1:], self._planes.nodes, margin, prior.scale)
 
@@ -202,10 +222,10 @@ class Scattered:
         depths, weights = matching_sheets(
             self._waves, self._power * lifted, self._floor(trade_off) * lifted
         )
-        sites = np.vstack([*survey.stations[:2], depths[:, None] / 2 + survey.heights[1]])
-        covariance = partial(self._covariance, sites, weights)
+        heights = depths[:, None] / 2 + survey.heights[1]
+        covariance = partial(self._covariance, heights, weights)
         gains = self._inverse_sigma + unused * 1e-6 * self._inverse_sigma.max()
-        lowest = np.vstack([[[0.0], [0.0]], sites[2:].min(axis=1, keepdims=True)])
+        lowest = np.vstack([[[0.0], [0.0]], heights.min(axis=1, keepdims=True)])
         variances = [
             self._pairings[kind, kind].covariance(lowest, lowest, weights)[0, 0]
             for kind in range(len(survey.signatures))
@@ -220,7 +240,7 @@ class Scattered:
         north, east = np.divmod(
             np.unique(np.ravel_multi_index(survey.columns, mesh.shape[1:])), mesh.shape[2]
         )
-        area = np.diff(mesh.easting)[east] @ np.diff(mesh.northing)[north]
+        area = survey.areas(north, east).sum()
         totals = np.bincount(survey.kinds, self._inverse_sigma**2)
         seen = sum(
             total / area * one.mean_gain * (2 * np.pi * self._waves ** (one.order - 1.0)) ** 2
@@ -228,13 +248,14 @@ class Scattered:
         )
         return 0.1 * trade_off / seen + _LEAST_NUGGET * self._power.max()
 
-    def _covariance(self, sites: Array, weights: FloatArray, members: Array) -> FloatArray:
+    def _covariance(self, heights: Array, weights: FloatArray, members: Array) -> FloatArray:
+        sites = np.empty((2 + len(heights), members.size))
+        sites[:2], sites[2:] = self._survey.chart(members), heights.take(members, axis=1)
         if len(self._pairings) == 1:
-            chosen = sites.take(members, axis=1)
-            return self._pairings[0, 0].covariance(chosen, chosen, weights)
+            return self._pairings[0, 0].covariance(sites, sites, weights)
         matrix, kinds = np.empty((members.size, members.size)), self._survey.kinds[members]
         for pair, pairing in self._pairings.items():
             rows, columns = (np.flatnonzero(kinds == kind) for kind in pair)
-            first, second = (sites.take(members[which], axis=1) for which in (rows, columns))
+            first, second = (sites.take(which, axis=1) for which in (rows, columns))
             matrix[rows[:, None], columns] = pairing.covariance(first, second, weights)
         return matrix

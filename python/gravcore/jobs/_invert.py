@@ -10,8 +10,11 @@ import xarray as xr
 import gravcore
 from gravcore.base._checks import FloatArray, choice
 from gravcore.base._errors import InputError, warn
+from gravcore.geo._crs import WGS84
 from gravcore.geo._stations import column, which
+from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
+from gravcore.jobs._projection import Projecting, is_sphere
 from gravcore.jobs._start import Known
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs.settings._invert import InversionSettings, MachineSettings
@@ -49,6 +52,21 @@ def check_method(job: Inverting, fields: list[str]) -> None:
     job.refuse(f'The method "{method}"', *unused)
     if method == "staged" and fields != ["g_z"]:
         raise InputError(f'{job.spell("method")} is "staged", which is for gravity only: g_z.')
+
+
+def may_go_round(job: Inverting, units: str, mapping: Projecting) -> bool:
+    """Whether the sphere is open to data in these `units`. A stored mesh settles it."""
+    settings = job.settings
+    if stored := settings.mesh and read_mesh(settings.mesh):
+        if not stored.spherical:
+            return False
+        mapping.choose("crs", WGS84, "the mesh lies on the sphere")
+    if units != "nT" and settings.method != "staged":
+        return True
+    if is_sphere(mapping.settings.crs):
+        what = "Susceptibility is" if units == "nT" else "A staged model is"
+        raise InputError(f"{what} found on a map only. Give a projection in metres, or none.")
+    return False
 
 
 def stated_uncertainty(table: pd.DataFrame) -> FloatArray | None:

@@ -15,8 +15,8 @@ from gravcore.io.vectors._map_bodies import read_map_bodies
 from gravcore.jobs._job import Job
 from gravcore.jobs._model_values import are_absolute, as_contrasts, typed_values
 from gravcore.jobs.settings._invert import StartSettings
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._block_values import Start
+from gravcore.meshes._mesh import Mesh
 from gravcore.meshes._starting_model import starting_model
 
 _WORDS = re.compile(r"(?i)(?!inf$|nan$)[a-z]\D+")
@@ -26,7 +26,7 @@ class Known:
     """The settings as contrasts in kg/m³, or as susceptibilities, on the blocks of `mesh`."""
 
     def __init__(
-        self, mesh: BlockMesh, crs: str | None, magnetic: bool, job: Job[StartSettings]
+        self, mesh: Mesh, crs: str | None, magnetic: bool, job: Job[StartSettings]
     ) -> None:
         self.mesh, self.crs, self.magnetic, self.job = mesh, crs, magnetic, job
         self.kind = "susceptibility" if magnetic else "density"
@@ -69,7 +69,7 @@ class Known:
         )
         return Start(values, endless)
 
-    def _reference(self) -> tuple[tuple[BlockMesh, FloatArray] | None, bool]:
+    def _reference(self) -> tuple[tuple[Mesh, FloatArray] | None, bool]:
         """The model under all else, and whether it comes from a file."""
         given, layers = self.job.settings.reference, self.mesh.shape[0]
         if len(given) == 1 and isinstance(file := given[0], Path):

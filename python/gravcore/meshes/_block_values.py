@@ -7,7 +7,8 @@ import numpy as np
 from gravcore.base._checks import BoolArray, FloatArray, finite, first, numbers
 from gravcore.base._errors import InputError
 from gravcore.compute._device import to_host
-from gravcore.meshes._block_mesh import MODEL_DIMS, BlockMesh
+from gravcore.meshes._block_mesh import MODEL_DIMS
+from gravcore.meshes._mesh import Mesh
 
 # Blocks over which a model varies unless told otherwise, in every direction.
 SMOOTHNESS = {"smooth": 1.5, "compact": 0.6}
@@ -40,7 +41,7 @@ class BlockValues(NamedTuple):
 
 
 def block_settings(
-    mesh: BlockMesh,
+    mesh: Mesh,
     reference: Any,
     bounds: Any,
     fixed: Any = None,
@@ -98,11 +99,11 @@ def bounds_pair(bounds: Any, convert: Any) -> tuple[FloatArray, FloatArray]:
     return lower, upper
 
 
-def per_block(name: str, values: Any, mesh: BlockMesh, air: float = 0.0) -> FloatArray:
+def per_block(name: str, values: Any, mesh: Mesh, air: float = 0.0) -> FloatArray:
     """One number, or a flat array with `air` for the air, which alone may be NaN."""
-    if set(getattr(values, "dims", ())) == set(MODEL_DIMS):
-        labelled = [dim for dim in MODEL_DIMS if dim in values.coords]
-        values = values.transpose(*MODEL_DIMS).sortby(labelled)
+    if set(getattr(values, "dims", ())) == set(mesh.dims):
+        labelled = [dim for dim in mesh.dims if dim in values.coords]
+        values = values.transpose(*mesh.dims).sortby(labelled)
     array = numbers(name, to_host(values))
     if array.ndim == 3 and all(n in (1, m) for n, m in zip(array.shape, mesh.shape, strict=True)):
         array = np.broadcast_to(array, mesh.shape)
@@ -115,7 +116,7 @@ def per_block(name: str, values: Any, mesh: BlockMesh, air: float = 0.0) -> Floa
     return array
 
 
-def _entry(name: str, values: FloatArray, bad: Any, mesh: BlockMesh) -> str:
+def _entry(name: str, values: FloatArray, bad: Any, mesh: Mesh) -> str:
     if values.ndim == 0:
         return f"{name} is {values:g}"
     return first(name, values.reshape(mesh.shape), bad.reshape(mesh.shape))

@@ -17,7 +17,6 @@ from gravcore.base._checks import (
     scalar,
     whole,
 )
-from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
 from gravcore.meshes._footprint import Footprint, are_round, footprint
@@ -157,11 +156,10 @@ def design_for(surveys: list[Points]) -> tuple[Mesh, str]:
 
 def describe_mesh(mesh: Mesh) -> str:
     nz, ny, nx = mesh.shape
-    east, north, heights = np.diff(mesh.edges[0]), np.diff(mesh.edges[1]), mesh.edges[2]
+    (east, north), heights = map(np.diff, mesh.edges[:2]), mesh.edges[2] - mesh._sea_level
     size = f"{east.min():,.5g} × {north.min():,.5g} m"
     if mesh.spherical:  # a pole may cut a row short
         size = f"{east.min():.4g}° × {north[ny // 2]:.4g}° on the sphere,"
-        heights = heights - MEAN_EARTH_RADIUS
     return (
         f"{nx} × {ny} columns of {size} in {nz} layers from "
         f"{heights.max():,.0f} m down to {heights.min():,.0f} m"

@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from gravcore.base._checks import rock_density
 from gravcore.base._rocks import rocks_that_fit, rocks_with_susceptibility
-from gravcore.meshes._block_mesh import BlockMesh, block_mesh
 from gravcore.meshes._block_values import per_block
+from gravcore.meshes._mesh import Mesh, any_mesh
 
 _ROCKS_NAMED = 4
 
 
-def layer_table(mesh: BlockMesh, model: ArrayLike, background: float | None = None) -> pd.DataFrame:
+def layer_table(mesh: Mesh, model: ArrayLike, background: float | None = None) -> pd.DataFrame:
     """A model summed up layer by layer, with the rocks that fit each.
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The model's mesh.
     model : array or xarray.DataArray
         One density in kg/m³ a block, shaped like the mesh or flat. A DataArray named
@@ -51,12 +51,12 @@ def layer_table(mesh: BlockMesh, model: ArrayLike, background: float | None = No
     0 to 200 m: 2350 sandstone
     200 to 500 m: 2990 basalt
     """
-    rock = block_mesh(mesh).active
+    rock = any_mesh(mesh).active
     values = np.broadcast_to(per_block("model", model, mesh), mesh.size).reshape(mesh.shape)
     magnetic = getattr(model, "name", None) == "susceptibility"
     if background is not None and not magnetic:
         values = values + rock_density(background, "background")
-    depths, volumes, rows = mesh.upward.max() - mesh.boundaries, mesh.volumes, []
+    depths, volumes, rows = mesh.edges[2].max() - mesh.boundaries, mesh.volumes, []
     for layer in np.flatnonzero(rock.any(axis=(1, 2)))[::-1]:
         here = rock[layer]
         top, bottom, density = depths[layer + 1][here], depths[layer][here], values[layer][here]

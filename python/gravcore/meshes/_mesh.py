@@ -19,6 +19,7 @@ class Mesh:
 
     dims: ClassVar[tuple[str, str, str]]  # of its models: up, north, east
     spherical: ClassVar[bool] = False
+    _sea_level: ClassVar[float] = 0.0  # on the upward axis
 
     def __init__(self, east: ArrayLike, north: ArrayLike, up: ArrayLike, topography: Any) -> None:
         self._easting = checked_edges(self.dims[2], east)

@@ -65,7 +65,7 @@ class SphericalMesh(Mesh):
     1.083e+21 m³
     """
 
-    dims, spherical = SPHERE_DIMS, True
+    dims, spherical, _sea_level = SPHERE_DIMS, True, MEAN_EARTH_RADIUS
 
     def __init__(
         self,

@@ -13,15 +13,18 @@ from numpy.typing import ArrayLike
 from gravcore.base._checks import BoolArray, FloatArray, lengths, scalar
 from gravcore.base._errors import InputError, warn
 from gravcore.base._rocks import find_rock
-from gravcore.meshes._block_mesh import BlockMesh, block_mesh
+from gravcore.geo._grids import wrapped
 from gravcore.meshes._block_values import per_block
+from gravcore.meshes._mesh import Mesh, any_mesh
+
+_LEAST_RADIUS = 1e6  # m
 
 
 def starting_model(
-    mesh: BlockMesh,
+    mesh: Mesh,
     background: float = 2670,
     *,
-    model: tuple[BlockMesh, ArrayLike] | None = None,
+    model: tuple[Mesh, ArrayLike] | None = None,
     layers: Iterable[Sequence[Any]] = (),
     polygons: Iterable[Sequence[Any]] = (),
 ) -> xr.DataArray:
@@ -32,7 +35,7 @@ def starting_model(
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The mesh to fill.
     background : float
         In kg/m³, wherever nothing else lies. Give 0 to build a model of contrasts.
@@ -42,16 +45,16 @@ def starting_model(
     layers : list of tuple
         Each is (top, bottom, density). Top and bottom are heights in metres, positive upward; None
         reaches the mesh's end. The density is in kg/m³, or is a name in `rock_densities`, which
-        stands for that rock's mean.
+        stands for that rock's mean. On the sphere they count from sea level, or are radii.
     polygons : list of tuple
         Each is (vertices, top, bottom, density), the last three as for a layer. The vertices are
-        rows of (easting, northing) in metres, or a Shapely polygon. It holds the columns whose
-        centres lie in it.
+        rows of (easting, northing) in metres, or (longitude, latitude) on the sphere, or a Shapely
+        polygon. It holds the columns whose centres lie in it.
 
     Returns
     -------
     xarray.DataArray
-        The model "density" in kg/m³ on (upward, northing, easting), with NaN for air. It serves as
+        The model "density" in kg/m³ on the mesh's `dims`, with NaN for air. It serves as
         the `start` of `invert_staged`.
 
     Warns
@@ -69,17 +72,17 @@ def starting_model(
     >>> start.values[:, 0, 0].round().tolist()  # from the bottom up
     [2990.0, 2485.0, 2300.0]
     """
-    values = np.full(block_mesh(mesh).shape, scalar("background", background))
+    values = np.full(any_mesh(mesh).shape, scalar("background", background))
     if model is not None:
         _sample(values, mesh, model)
     units = []
     for at, layer in enumerate(layers):
         name = f"layers[{at}]"
-        units.append(_unit(name, True, *_parts(name, layer, "top", "bottom", "density")))
+        units.append(_unit(name, mesh, True, *_parts(name, layer, "top", "bottom", "density")))
     for at, polygon in enumerate(polygons):
         name = f"polygons[{at}]"
         vertices, *rest = _parts(name, polygon, "vertices", "top", "bottom", "density")
-        units.append(_unit(name, _inside(name, vertices, mesh), *rest))
+        units.append(_unit(name, mesh, _inside(name, vertices, mesh), *rest))
     return mesh.to_model(_painted(values, mesh, units), "density", units="kg/m³")
 
 
@@ -97,12 +100,15 @@ def _parts(name: str, item: Any, *names: str) -> Sequence[Any]:
     return list(item)
 
 
-def _unit(name: str, columns: Any, top: Any, bottom: Any, density: Any) -> _Unit:
+def _unit(name: str, mesh: Mesh, columns: Any, top: Any, bottom: Any, density: Any) -> _Unit:
     top = np.inf if top is None else scalar(f"The top of {name}", top)
     bottom = -np.inf if bottom is None else scalar(f"The bottom of {name}", bottom)
+    # No height is as great as a planet's radius.
+    top, bottom = (end + mesh._sea_level * (end < _LEAST_RADIUS) for end in (top, bottom))
     if top <= bottom:
         raise InputError(
-            f"{name} has its top at {top:g} m and its bottom at {bottom:g} m. "
+            f"{name} has its top at {top - mesh._sea_level:g} m and its bottom at "
+            f"{bottom - mesh._sea_level:g} m. "
             "Heights are positive upward, so depths are negative."
         )
     if isinstance(density, str):
@@ -110,7 +116,7 @@ def _unit(name: str, columns: Any, top: Any, bottom: Any, density: Any) -> _Unit
     return _Unit(name, columns, top, bottom, scalar(f"The density of {name}", density))
 
 
-def _painted(values: FloatArray, mesh: BlockMesh, units: list[_Unit]) -> FloatArray:
+def _painted(values: FloatArray, mesh: Mesh, units: list[_Unit]) -> FloatArray:
     """Between two successive tops or bottoms, the last unit in a column is what that holds."""
     levels, result = mesh.boundaries, values.copy()
     for unit in units:
@@ -126,7 +132,7 @@ def _painted(values: FloatArray, mesh: BlockMesh, units: list[_Unit]) -> FloatAr
     return result
 
 
-def _inside(name: str, vertices: Any, mesh: BlockMesh) -> BoolArray:
+def _inside(name: str, vertices: Any, mesh: Mesh) -> BoolArray:
     import shapely
 
     if not isinstance(outline := vertices, shapely.Geometry):
@@ -139,19 +145,22 @@ def _inside(name: str, vertices: Any, mesh: BlockMesh) -> BoolArray:
     if not outline.is_valid:
         raise InputError(f"{name} is no simple polygon: {shapely.is_valid_reason(outline)}.")
     east, north, _ = mesh.centers
-    return shapely.intersects_xy(outline, east[0], north[0])
+    west, _, right, _ = outline.bounds
+    east = wrapped(east[0], (west + right) / 2) if mesh.spherical else east[0]
+    return shapely.intersects_xy(outline, east, north[0])
 
 
-def _sample(values: FloatArray, mesh: BlockMesh, model: Any) -> None:
+def _sample(values: FloatArray, mesh: Mesh, model: Any) -> None:
     """Blocks whose centres lie in the rock of another model take its value there."""
     other, known = _parts("model", model, "mesh", "model")
-    known = np.broadcast_to(per_block("model", known, block_mesh(other)), other.size)
+    known = np.broadcast_to(per_block("model", known, any_mesh(other)), other.size)
     east, north, up = mesh.centers
     _, ny, nx = other.shape
-    j, i = (
-        np.searchsorted(other.northing, north[0]) - 1,
-        np.searchsorted(other.easting, east[0]) - 1,
-    )
+    if other.spherical != mesh.spherical:
+        raise InputError(f"The model's {other!r} cannot fill {mesh!r}: only one is on the sphere.")
+    x, y, _ = other.edges
+    east = wrapped(east[0], x[[0, -1]].mean() + 1e-9) if mesh.spherical else east[0]
+    j, i = np.searchsorted(y, north[0]) - 1, np.searchsorted(x, east) - 1
     found = (j >= 0) & (j < ny) & (i >= 0) & (i < nx)
     j, i = j.clip(0, ny - 1), i.clip(0, nx - 1)
     k = sum((level[j, i] < up).astype(int) for level in other.boundaries) - 1

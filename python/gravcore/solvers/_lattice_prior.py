@@ -55,6 +55,10 @@ class Prior:
         """A⁻¹ pull, or another power of A⁻¹. `pull` may be a stack of flat arrays."""
         return self._filtered(pull.copy(), power)
 
+    def blur(self, values: Array) -> Array:
+        """Each value as a weighted mean of those within the smoothing's reach."""
+        return self.smooth(values)
+
     def spread(self, image: Array) -> Array:
         """The covariance of a change times `image`, in its precision. It is used up."""
         scale = self._narrow_scale if image.dtype == np.float32 else self.scale
@@ -81,14 +85,13 @@ class Prior:
 
         It is found from `guess`, whose error shrinks by the factor `accuracy`.
         """
-        lower, upper = self._box
         if not any(self.links):
-            return namespace(pull).clip(pull, lower, upper)
-        jacobi = 2 * sum(self.links) / (1 + 2 * sum(self.links))
-        relaxation = 2 / (1 + math.sqrt(1 - jacobi**2))
-        sweeps = 2 + math.ceil(math.log(accuracy) / math.log(max(relaxation - 1, 1e-3)))
-        u = guess.copy()
-        relax(pull, lower, upper, self.links, relaxation, sweeps, u.reshape(self.shape))
+            return namespace(pull).clip(pull, *self._box)
+        return self._relaxed(pull, guess, accuracy)
+
+    def _relaxed(self, pull: Array, guess: Array, accuracy: float) -> Array:
+        u, (factor, sweeps) = guess.copy(), over_relaxation(sum(self.links), accuracy)
+        relax(pull, *self._box, self.links, factor, sweeps, u.reshape(self.shape))
         return u
 
     def roughness(self, u: Array) -> float:
@@ -114,9 +117,7 @@ class Prior:
         xp, (upward, sideways) = namespace(self.scale), self._eigenvalues(float)
         variance = 1 / (upward + sideways)
         for count in self.shape:
-            waves = np.cos(np.pi / count * np.outer(np.arange(count), np.arange(count) + 0.5)) ** 2
-            waves /= waves.sum(axis=1, keepdims=True)
-            variance = xp.tensordot(variance, like(waves, variance), (0, 0))
+            variance = xp.tensordot(variance, like(cosine_shares(count), variance), (0, 0))
         return self.scale**2 * variance.ravel()
 
     def _eigenvalues(self, dtype: Any) -> tuple[Array, Array]:
@@ -148,6 +149,19 @@ class Prior:
         xp, still = namespace(self.scale), self.scale == 0
         lower, upper = (limit / (self.scale + still) for limit in self.limits)
         return xp.where(still, -np.inf, lower), xp.where(still, np.inf, upper)
+
+
+def cosine_shares(count: int) -> Array:
+    """The squares of the cosine transform's matrix: (wave, place)."""
+    waves = np.cos(np.pi / count * np.outer(np.arange(count), np.arange(count) + 0.5)) ** 2
+    return waves / waves.sum(axis=1, keepdims=True)
+
+
+def over_relaxation(links: float, accuracy: float) -> tuple[float, int]:
+    """The best factor for this sum of links, and the sweeps that shrink an error by `accuracy`."""
+    jacobi = 2 * links / (1 + 2 * links)
+    factor = 2 / (1 + math.sqrt(1 - jacobi**2))
+    return factor, 2 + math.ceil(math.log(accuracy) / math.log(max(factor - 1, 1e-3)))
 
 
 def depth_scale(squares: Array, volumes: Array, free: Array, exponent: float) -> Array:

@@ -33,7 +33,7 @@ def focus(smooth: Prior, last: Prior, change: Array, number: int, first_peak: fl
     lower, upper = smooth.limits or (-math.inf, math.inf)
     is_open = ((change > 0) & (upper == math.inf)) | ((change < 0) & (lower == -math.inf))
     sizes = xp.where(is_open, xp.minimum(abs(change), _GROWTH * first_peak), abs(change))
-    sizes = smooth.smooth(sizes)
+    sizes = smooth.blur(sizes)
     threshold = max(_COOLING**number, _THRESHOLD) * float(sizes.max())
     scale = smooth.scale * xp.sqrt(sizes**2 + threshold**2)
     # With the size of u kept, the trade-off stays near its last value.

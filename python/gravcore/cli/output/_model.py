@@ -113,7 +113,8 @@ def _fit(result: Any, data: "Measured") -> "pd.DataFrame":
 
     tables = []
     for one, fit in zip(data.sets, fit_of(result, data), strict=True):
-        place = dict(zip(PLACE, one.coordinates, strict=True))
+        names = ["longitude", "latitude", "elevation"] if one.spherical else PLACE
+        place = dict(zip(names, one.coordinates, strict=True))
         table = one.table.filter(["station"]).assign(**place, anomaly=one.values, **fit)
         table = table.drop(columns="uncertainty")
         tables.append(table.assign(field=one.name) if len(data.sets) > 1 else table)

@@ -269,7 +269,9 @@ def invert_staged(
         raise InputError(f"base_degree is {degree}, but must be 0, 1 or 2.")
     observed = data_set(coordinates, data, uncertainty)
     machine, reporter = Machine(operator, rtol, memory, client, device), Reporter(callback)
-    mesh, machine, reasons = pose([observed], mesh, machine, True, coordinates, data)
+    posed, machine, reasons = pose([observed], mesh, machine, True, coordinates, data)
+    if not isinstance(mesh := posed, BlockMesh):
+        raise InputError("A staged inversion needs a flat BlockMesh. On the sphere, use invert.")
     absolute = block_settings(mesh, start, bounds, fixed, weights, name="start", neutral=background)
     lengths = smoothing_lengths(SMOOTHNESS["smooth"] if smoothness is None else smoothness)
     blocks = _as_contrasts(absolute, background, mesh)

@@ -1,0 +1,151 @@
+"""What an inversion does otherwise on a spherical mesh."""
+
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from gravcore.base._checks import FloatArray, IntArray, Points
+from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.base._errors import InputError, warn
+from gravcore.compute._device import Array, like, to_host
+from gravcore.geo._grids import wrapped
+from gravcore.geo._polynomial import Polynomial
+from gravcore.geo._sphere import arc_of, unit_vectors
+from gravcore.inversion._data_sets import DataSet, is_magnetic
+from gravcore.inversion._result import Setup
+from gravcore.inversion._stand_in import Survey, signature_of
+from gravcore.meshes._mesh import Mesh, middle
+from gravcore.meshes._spherical_mesh import is_ring, round_stations
+from gravcore.solvers._lattice_prior import Prior, depth_scale
+from gravcore.solvers._round_prior import Graticule, RoundPrior
+
+_SUNK = 1.0  # m under the ground, which is rounding
+_WAVES, _DEPTHS = 64, 200  # that are sampled
+
+
+def check_round(data: DataSet, mesh: Mesh) -> None:
+    """Refuse what is not on the mesh's sphere, and warn of stations beside or inside the mesh."""
+    if is_magnetic([data]):
+        raise InputError(
+            "Magnetic data are not inverted on the sphere, where the Earth's field turns from "
+            "place to place. Project them, and use a BlockMesh."
+        )
+    longitude, latitude, radius = round_stations(data.stations)
+    (west, east), (south, north) = (edges[[0, -1]] for edges in mesh.edges[:2])
+    nearest = wrapped(longitude, (west + east) / 2).clip(west, east), latitude.clip(south, north)
+    aside = arc_of(
+        np.linalg.norm(unit_vectors(longitude, latitude) - unit_vectors(*nearest), axis=1)
+    )
+    widest = np.cos(np.radians(np.clip(0, south, north)))
+    width = MEAN_EARTH_RADIUS * np.radians(max(north - south, min(east - west, 90) * widest))
+    ranges = (
+        f"The stations span longitude {longitude.min():.10g} to {longitude.max():.10g} and "
+        f"latitude {latitude.min():.10g} to {latitude.max():.10g}; the mesh spans {west:.10g} to "
+        f"{east:.10g} and {south:.10g} to {north:.10g}."
+    )
+    if aside.min() > width / 2:
+        raise InputError(
+            f"The mesh is {aside.min():,.0f} m from the nearest station. {ranges} Give longitude, "
+            "then latitude, in degrees."
+        )
+    if beside := np.count_nonzero(aside > width / 2):
+        warn(f"{beside} stations lie far beside the mesh, which cannot explain them. {ranges}")
+    sunk = np.where(aside < _SUNK, _ground(mesh)[mesh._under(longitude, latitude)] - radius, 0)
+    if (inside := np.count_nonzero(sunk > _SUNK)) > 0:
+        at = int(np.argmax(sunk))
+        warn(
+            f"{inside:,} of {radius.size:,} stations lie inside the mesh's rock or under it: "
+            f"station {at}, at ({longitude[at]:.10g}, {latitude[at]:.10g}), by {sunk[at]:,.0f} m. "
+            "Give the mesh its topography, and count both radii from the same sea level."
+        )
+
+
+def round_terms(stations: Points, degree: int) -> FloatArray:
+    """A polynomial on a map about the stations. Beyond a hemisphere, spherical harmonics."""
+    places = unit_vectors(*stations[:2])
+    centre = (places.min(axis=0) + places.max(axis=0)) / 2
+    if (places @ centre).min() > 1e-3:
+        east, north = _chart(places, centre)
+        return Polynomial.across(east, north, degree).terms(east, north)
+    x, y, z = places.T  # z² follows from the other two
+    upright = [z[:, None] * Polynomial(degree - 1, (0, 0), 1).terms(x, y)] if degree else []
+    return np.hstack([Polynomial(degree, (0, 0), 1).terms(x, y), *upright])
+
+
+def round_prior(setup: Setup, inverse_sigma: Array, squares: Array, free: Array) -> Prior:
+    """The columns' own `squares` would not do: they follow the shape that latitude gives a block,
+    and the crowding of a grid's nodes. So blocks are weighted by their depth alone.
+    """
+    mesh, graticule = setup.mesh, _graticule(setup.mesh)
+    ends = list(accumulate(data.values.size for data in setup.sets))[:-1]
+    weights = [float(part @ part) for part in np.split(to_host(inverse_sigma), ends)]
+    pairs = zip(setup.sets, weights, strict=True)
+    seen = sum(weight * _seen(data, mesh, graticule.along) for data, weight in pairs)
+    volumes = like(mesh.volumes, free)
+    scale = depth_scale(like(seen, free) * volumes**2, volumes, free, setup.depth_weighting)
+    return RoundPrior(mesh.shape, scale, setup.lengths, graticule=graticule)
+
+
+class RoundSurvey(Survey):
+    """Each neighbourhood of stations gets a map of its own."""
+
+    lattice = None
+
+    @cached_property
+    def places(self) -> FloatArray:
+        return self._radius * unit_vectors(*self.stations[:2])
+
+    def chart(self, members: IntArray) -> FloatArray:
+        places = self.places[members]
+        return self._radius * _chart(places, places[-1])
+
+    def areas(self, rows: IntArray, columns: IntArray) -> FloatArray:
+        across = np.radians(np.diff(self.mesh.edges[0]))
+        return self._radius**2 * _graticule(self.mesh).bands[rows] * across[columns]
+
+    def waves(self, areas: FloatArray) -> tuple[float, float]:
+        width = self._radius * _graticule(self.mesh).along
+        return width, 0.05 / width
+
+    @cached_property
+    def _radius(self) -> float:
+        return float(self.mesh.edges[2].max())
+
+
+def _graticule(mesh: Mesh) -> Graticule:
+    east, north = (np.radians(edges) for edges in mesh.edges[:2])
+    across, along = (float(np.median(np.diff(edges))) for edges in (east, north))
+    return Graticule(north, across, along, is_ring(mesh))  # type: ignore[arg-type]
+
+
+def _ground(mesh: Mesh) -> FloatArray:
+    """The radius up to which each column is rock."""
+    if mesh.topography is None:
+        return mesh.boundaries[-1]
+    tops = np.take_along_axis(mesh.boundaries, mesh.active.sum(axis=0)[None], axis=0)[0]
+    return np.minimum(tops, mesh.topography)
+
+
+def _seen(data: DataSet, mesh: Mesh, angle: float) -> FloatArray:
+    """The squared field of a unit volume at each block's depth, summed over an even survey.
+
+    Blocks of this `angle` have no shorter waves.
+    """
+    ground, radius = _ground(mesh), data.stations[2]
+    clearance = radius - ground[mesh._under(*data.stations[:2])]
+    level = np.median(radius) if radius.std() <= clearance.std() else ground + np.median(clearance)
+    depths = np.abs(np.log(np.maximum(level, 1) / middle(mesh.boundaries)))  # in radii
+    signature, degrees = signature_of(data.kernel), np.geomspace(0.5, np.pi / angle, _WAVES)
+    power = signature.mean_gain * (degrees / np.median(radius)) ** (2 * signature.order)
+    sampled = np.geomspace(max(depths.min(), 1e-3 * angle), depths.max() + 1e-3 * angle, _DEPTHS)
+    return np.interp(depths, sampled, np.exp(-2 * np.outer(sampled, degrees)) @ power)
+
+
+def _chart(places: FloatArray, centre: FloatArray) -> FloatArray:
+    """Rows of east and north in radians, which keep each place's arc and bearing from `centre`."""
+    turn, climb = np.arctan2(centre[1], centre[0]), np.arctan2(centre[2], np.hypot(*centre[:2]))
+    (s, t), (c, d) = np.sin([turn, climb]), np.cos([turn, climb])
+    east, north, up = np.array([[-s, c, 0], [-t * c, -t * s, d], [d * c, d * s, t]]) @ places.T
+    arc, bearing = np.arctan2(np.hypot(east, north), up), np.arctan2(north, east)
+    return arc * np.array([np.cos(bearing), np.sin(bearing)])
