@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -12,26 +13,21 @@ from gravcore.compute._device import Array, like, to_host
 from gravcore.geo._grids import wrapped
 from gravcore.geo._polynomial import Polynomial
 from gravcore.geo._sphere import arc_of, unit_vectors
-from gravcore.inversion._data_sets import DataSet, is_magnetic
+from gravcore.inversion._data_sets import DataSet
 from gravcore.inversion._result import Setup
 from gravcore.inversion._stand_in import Survey, signature_of
 from gravcore.meshes._mesh import Mesh, middle
-from gravcore.meshes._spherical_mesh import is_ring, round_stations
+from gravcore.meshes._spherical_mesh import is_ring
+from gravcore.operators.sphere._stations import stations_over
 from gravcore.solvers._lattice_prior import Prior, depth_scale
 from gravcore.solvers._round_prior import Graticule, RoundPrior
 
-_SUNK = 1.0  # m under the ground, which is rounding
 _WAVES, _DEPTHS = 64, 200  # that are sampled
 
 
-def check_round(data: DataSet, mesh: Mesh) -> None:
-    """Refuse what is not on the mesh's sphere, and warn of stations beside or inside the mesh."""
-    if is_magnetic([data]):
-        raise InputError(
-            "Magnetic data are not inverted on the sphere, where the Earth's field turns from "
-            "place to place. Project them, and use a BlockMesh."
-        )
-    longitude, latitude, radius = round_stations(data.stations)
+def check_round(data: DataSet, mesh: Any) -> None:
+    """Refuse stations in, under or far from the mesh, and warn of those beside it."""
+    longitude, latitude, radius = stations_over(data.stations, mesh, data.kernel)
     (west, east), (south, north) = (edges[[0, -1]] for edges in mesh.edges[:2])
     nearest = wrapped(longitude, (west + east) / 2).clip(west, east), latitude.clip(south, north)
     aside = arc_of(
@@ -51,13 +47,12 @@ def check_round(data: DataSet, mesh: Mesh) -> None:
         )
     if beside := np.count_nonzero(aside > width / 2):
         warn(f"{beside} stations lie far beside the mesh, which cannot explain them. {ranges}")
-    sunk = np.where(aside < _SUNK, _ground(mesh)[mesh._under(longitude, latitude)] - radius, 0)
-    if (inside := np.count_nonzero(sunk > _SUNK)) > 0:
-        at = int(np.argmax(sunk))
-        warn(
-            f"{inside:,} of {radius.size:,} stations lie inside the mesh's rock or under it: "
-            f"station {at}, at ({longitude[at]:.10g}, {latitude[at]:.10g}), by {sunk[at]:,.0f} m. "
-            "Give the mesh its topography, and count both radii from the same sea level."
+    if (under := radius <= mesh.boundaries[0][mesh._under(longitude, latitude)]).mean() > 0.5:
+        raise InputError(
+            f"{under.sum():,} of {radius.size:,} stations lie under the mesh: their radii run from "
+            f"{radius.min():.10g} to {radius.max():.10g} m, and the mesh's from "
+            f"{mesh.radius.min():.10g} to {mesh.radius.max():.10g}. Subtract depths from the "
+            "radius of sea level."
         )
 
 

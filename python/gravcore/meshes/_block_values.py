@@ -8,7 +8,7 @@ from gravcore.base._checks import BoolArray, FloatArray, finite, first, numbers
 from gravcore.base._errors import InputError
 from gravcore.compute._device import to_host
 from gravcore.meshes._block_mesh import MODEL_DIMS
-from gravcore.meshes._mesh import Mesh
+from gravcore.meshes._mesh import Mesh, in_mesh_order
 
 # Blocks over which a model varies unless told otherwise, in every direction.
 SMOOTHNESS = {"smooth": 1.5, "compact": 0.6}
@@ -101,9 +101,7 @@ def bounds_pair(bounds: Any, convert: Any) -> tuple[FloatArray, FloatArray]:
 
 def per_block(name: str, values: Any, mesh: Mesh, air: float = 0.0) -> FloatArray:
     """One number, or a flat array with `air` for the air, which alone may be NaN."""
-    if set(getattr(values, "dims", ())) == set(mesh.dims):
-        labelled = [dim for dim in mesh.dims if dim in values.coords]
-        values = values.transpose(*mesh.dims).sortby(labelled)
+    values = in_mesh_order(mesh, values) if hasattr(values, "dims") else values
     array = numbers(name, to_host(values))
     if array.ndim == 3 and all(n in (1, m) for n, m in zip(array.shape, mesh.shape, strict=True)):
         array = np.broadcast_to(array, mesh.shape)

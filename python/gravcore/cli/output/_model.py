@@ -51,6 +51,11 @@ class ModelOutputs:
         if is_ubc:
             check_outputs([self.model.with_suffix(".msh")], inputs)
 
+    def check_mesh(self, mesh: Any) -> None:
+        from gravcore.io.models._models import model_output_format
+
+        model_output_format(self.model, mesh=mesh)
+
     def write(
         self, result: Any, appraisal: "Appraisal | None", data: "Measured", job: "Inverting"
     ) -> None:
