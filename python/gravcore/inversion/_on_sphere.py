@@ -20,8 +20,12 @@ from gravcore.meshes._mesh import Mesh, middle
 from gravcore.meshes._spherical_mesh import is_ring
 from gravcore.operators.sphere._stations import stations_over
 from gravcore.solvers._lattice_prior import Prior, depth_scale
+from gravcore.solvers._misfit import Misfit
 from gravcore.solvers._round_prior import Graticule, RoundPrior
+from gravcore.solvers.preconditioners._schedule import Surrogate
 
+# Nearer a pole, north turns between neighbours, and no map serves a field that has a bearing.
+_POLAR = 80.0
 _WAVES, _DEPTHS = 64, 200  # that are sampled
 
 
@@ -86,6 +90,12 @@ class RoundSurvey(Survey):
     """Each neighbourhood of stations gets a map of its own."""
 
     lattice = None
+
+    def stand_in(self, misfit: Misfit, prior: Prior, room: float) -> Surrogate | None:
+        bearing = any(one.gain(*np.eye(2)).min() < 0.5 * one.mean_gain for one in self.signatures)
+        if bearing and np.abs(self.stations[1]).max() > _POLAR:
+            return None
+        return super().stand_in(misfit, prior, room)
 
     @cached_property
     def places(self) -> FloatArray:
