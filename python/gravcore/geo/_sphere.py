@@ -11,6 +11,7 @@ FROM_CENTRE = "Radii count from the Earth's centre: add 6371008.8 m to heights."
 HIGHEST_HEIGHT = 1e5  # m; a radius under this is a height, beside radii that are a planet's
 # m from the data's middle. A round sheet of this radius pulls 6% harder than a flat one.
 FLAT_REACH = 800e3
+DEGREE = float(np.radians(MEAN_EARTH_RADIUS))  # m along a great circle
 
 
 def degrees(name: str, values: ArrayLike, limit: float) -> FloatArray:
@@ -42,12 +43,32 @@ def arc_of(chord: ArrayLike) -> FloatArray:
     return 2 * MEAN_EARTH_RADIUS * np.arcsin(np.minimum(np.divide(chord, 2), 1))
 
 
+def middle_of(places: FloatArray) -> FloatArray:
+    """The unit vector in the middle of others, (n, 3), however densely they lie."""
+    centre = (places.min(axis=0) + places.max(axis=0)) / 2
+    return centre / size if (size := np.linalg.norm(centre)) > 1e-6 else places[0]
+
+
+def local_axes(place: FloatArray) -> FloatArray:
+    """East, north and up at a unit vector, as rows."""
+    turn = np.arctan2(place[1], place[0])
+    east = np.array([-np.sin(turn), np.cos(turn), 0.0])
+    return np.array([east, np.cross(place, east), place])
+
+
 def reach(longitude: ArrayLike, latitude: ArrayLike) -> float:
     """Metres from the middle of the places to the farthest, however densely they lie."""
     places = unit_vectors(longitude, latitude).reshape(-1, 3)
-    centre = (places.min(axis=0) + places.max(axis=0)) / 2
-    centre = centre / size if (size := np.linalg.norm(centre)) > 1e-6 else places[0]
-    return float(arc_of(np.linalg.norm(places - centre, axis=1).max()))
+    return float(arc_of(np.linalg.norm(places - middle_of(places), axis=1).max()))
+
+
+def around_median(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Metres east and north on a map with true distances and bearings from the median place."""
+    places = unit_vectors(longitude, latitude)
+    centre = np.nanmedian(places, axis=0) + 1e-9
+    east, north, up = local_axes(centre / np.linalg.norm(centre)) @ places.T
+    stretch = MEAN_EARTH_RADIUS / np.sinc(np.arccos(np.clip(up, -1 + 1e-12, 1)) / np.pi)
+    return stretch * east, stretch * north
 
 
 def in_one_run(longitude: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """Stations to a grid by any method. Fitting the sources also reveals the blunders."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray, choice
 from gravcore.base._errors import listing, warn
+from gravcore.geo._sphere import DEGREE
 from gravcore.geo._stations import column, which
 from gravcore.jobs._job import Job
 from gravcore.jobs._projection import map_region
@@ -15,12 +16,18 @@ from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import count, figures, length
 from gravcore.jobs.settings._grid import GridSettings
 from gravcore.maps.filters._resolution import station_attrs
-from gravcore.maps.gridding._depths import DepthComparison, compare_depths
+from gravcore.maps.gridding._depths import DepthComparison, depths_of
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources, record_of
 from gravcore.maps.gridding._leave_one_out import FEWEST_SITES
 from gravcore.maps.gridding._minimum_curvature import minimum_curvature
 from gravcore.maps.gridding._nodes import default_spacing, height_step, mask_distance
 from gravcore.maps.gridding._spacing import Spacing
+from gravcore.maps.gridding._spherical import (
+    SphericalSources,
+    round_spacing,
+    spacing_on_sphere,
+    spherical_curvature,
+)
 from gravcore.maps.gridding._tuning import DAMPNEY_RANGE
 
 Gridding = Job[GridSettings]
@@ -49,6 +56,23 @@ _EXTREMES = {
 }
 
 
+class _Ground(NamedTuple):
+    """The methods for stations on a map, or on the sphere."""
+
+    sources: type[EquivalentSources]
+    curvature: Callable[..., xr.DataArray]
+    apart: Callable[[FloatArray], Spacing]
+    spacing: Callable[[FloatArray, Spacing], float]
+    metres: float  # in a unit of northing
+
+    @staticmethod
+    def under(data: StationData) -> "_Ground":
+        if data.spherical:
+            methods = SphericalSources, spherical_curvature, spacing_on_sphere, round_spacing
+            return _Ground(*methods, DEGREE)
+        return _Ground(EquivalentSources, minimum_curvature, Spacing.of, default_spacing, 1.0)
+
+
 class Fitted(NamedTuple):
     sources: EquivalentSources
     blunders: BoolArray
@@ -59,9 +83,9 @@ class Fitted(NamedTuple):
         return len(self.sources.points_[0]) + int(self.blunders.sum()) < FEWEST_SITES
 
 
-def fit_sources(data: StationData, job: Gridding, kind: Any = EquivalentSources) -> Fitted:
+def fit_sources(data: StationData, job: Gridding, kind: Any = None) -> Fitted:
     """Sources under the stations, fitted without the blunders that nobody vouches for."""
-    weights = station_weights(data, job)
+    kind, weights = kind or _Ground.under(data).sources, station_weights(data, job)
     job.progress(f"fitting sources to {count(data.values.size, 'station')}")
     robust = job.choose("robust", True, "one blunder would pass for a body")
     options: dict[str, Any] = _source_options(job.settings)
@@ -125,15 +149,15 @@ def place_nodes(
     region: Sequence[float] | None = None,
 ) -> dict[str, Any]:
     """The keywords that place and label a grid's nodes."""
-    places = np.column_stack(data.coordinates[:2])
-    apart = record_of(sources).spacing if sources else Spacing.of(places)
-    usual = sources.grid_spacing_ if sources else default_spacing(places, apart)
+    places, ground = np.column_stack(data.coordinates[:2]), _Ground.under(data)
+    apart = record_of(sources).spacing if sources else ground.apart(places)
+    usual = sources.grid_spacing_ if sources else ground.spacing(places, apart)
     mixed = apart.fine < apart.broad
     reason = f"the {'dense ' * mixed}stations are about {length(apart.fine)} apart, "
     if usual <= apart.fine / 2 * (1 + 1e-6):
         reason += "and nodes lie at most half as far"
     else:
-        side = length(np.ptp(places, axis=0).max())
+        side = length(ground.metres * np.ptp(places, axis=0).max())
         reason += f"but nodes half as far apart would make too large a grid across {side}"
     spacing = job.choose("spacing", usual, reason)
     reason = f"about twice the {'sparse ' * mixed}stations' spacing of {length(apart.broad)}"
@@ -142,7 +166,7 @@ def place_nodes(
     farthest = job.choose("max_distance", reach, reason)
     return {
         "spacing": spacing,
-        "region": map_region(region, data.crs, spacing),
+        "region": region if data.spherical else map_region(region, data.crs, spacing),
         "max_distance": farthest if np.isfinite(farthest) else None,
         "name": data.name,
         "units": data.units,
@@ -160,12 +184,12 @@ def make_grid(
     """The field of the sources, or the surface that bends least through all but the blunders."""
     if fitted is None or job.settings.method == SMOOTH:
         kept = data[~fitted.blunders] if fitted else data
-        tension = job.settings.tension
-        grid = minimum_curvature(kept.coordinates, kept.values, tension=tension, **nodes)
+        tension, ground = job.settings.tension, _Ground.under(data)
+        grid = ground.curvature(kept.coordinates, kept.values, tension=tension, **nodes)
         if fitted:
             spacing, scatter = fitted.sources.spacing_, fitted.sources.rms_
             return grid.assign_attrs(station_attrs(spacing, scatter, kept.coordinates[2]))
-        return grid.assign_attrs(station_spacing=Spacing.of(np.c_[kept.coordinates[:2]]).broad)
+        return grid.assign_attrs(station_spacing=ground.apart(np.c_[kept.coordinates[:2]]).broad)
     fit = record_of(fitted.sources)
     heights = fit.kept.positions[:, 2]
     reason = (
@@ -185,7 +209,8 @@ def try_depths(
     if np.any(data.trusted) and options.get("robust", True):  # its own search knows no trust
         data, options["robust"] = data[~fit_sources(data, Job(job.settings)).blunders], False
     weights = station_weights(data, job)
-    comparison = compare_depths(data.coordinates, data.values, depths, weights=weights, **options)
+    kind = _Ground.under(data).sources
+    comparison = depths_of(kind, data.coordinates, data.values, depths, weights, **options)
     for row in comparison.table.itertuples():
         job.note(
             f"Depth {length(row.depth)} ({row.spacings:.1f} spacings): leave-one-out RMS "

@@ -9,6 +9,7 @@ import pandas as pd
 from gravcore.base._checks import BoolArray
 from gravcore.base._errors import InputError, listing
 from gravcore.geo._crs import far_away
+from gravcore.geo._sphere import around_median
 from gravcore.geo._stations import marked_suspect
 from gravcore.jobs._job import Job
 from gravcore.jobs._station_data import StationData
@@ -38,12 +39,17 @@ def suspects(
     nothing, and counts, as do a grid's nodes. Blunders are found afterwards, by `fit_sources`.
     """
     reasons = np.full(len(data.table), "", object)
-    far = {} if bounded or data.from_grid else {_FAR: far_away(*data.coordinates[:2])}
+    far = {} if bounded or data.from_grid else {_FAR: _far(data)}
     for reason, rows in {_MARKED: marked_suspect(data.table), **(doubts or {}), **far}.items():
         reasons[rows] = reason
     reasons[trusted := _named(data.table, job, "keep")] = ""
     reasons[_named(data.table, job, "exclude")] = f"excluded by {job.spell('exclude')}"
     return np.where((gaps := data.gaps()) != "", gaps, reasons), trusted
+
+
+def _far(data: StationData) -> BoolArray:
+    places = data.coordinates[:2]
+    return far_away(*(around_median(*places) if data.spherical else places))
 
 
 def counted(data: StationData, job: Job[SuspectSettings], bounded: bool = False) -> StationData:

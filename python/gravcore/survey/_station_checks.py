@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gravcore.base._checks import FloatArray, IntArray, positive
-from gravcore.base._constants import CRUST_DENSITY, MAD_TO_SIGMA, SLAB
+from gravcore.base._constants import CRUST_DENSITY, MAD_TO_SIGMA, MEAN_EARTH_RADIUS, SLAB
 from gravcore.base._errors import InputError
 from gravcore.corrections._normal import LINEAR_GRADIENT, normal_gravity
 from gravcore.geo._crs import far_away
-from gravcore.geo._stations import column, column_or, map_positions, require_table
+from gravcore.geo._sphere import FLAT_REACH, reach, unit_vectors
+from gravcore.geo._stations import column, column_or, geographic, map_positions, require_table
 from gravcore.survey._findings import Finding, unswapped, with_swap
 from gravcore.survey._positions import keys_of
 from gravcore.survey._track import track_jumps
@@ -193,7 +194,7 @@ class _Neighbours:
 def _check_places(table: pd.DataFrame) -> Iterator[Finding]:
     if not ({"longitude", "latitude"} <= set(table) or {"easting", "northing"} <= set(table)):
         return
-    place = np.column_stack(map_positions(table))
+    place = _in_metres(table)
     known = np.isfinite(place).all(axis=1)
     if known.sum() < 2:
         return
@@ -203,6 +204,16 @@ def _check_places(table: pd.DataFrame) -> Iterator[Finding]:
     if "elevation" in table:
         yield from _slopes(table, place, near)
     yield from track_jumps(table, place, near.spacing)
+
+
+def _in_metres(table: pd.DataFrame) -> FloatArray:
+    """Places on the table's map; or in space, where it has none and any would distort."""
+    if not {"easting", "northing"} <= set(table):
+        east, north = geographic(table)
+        known = np.isfinite(east + north)
+        if known.any() and reach(east[known], north[known]) > FLAT_REACH:
+            return MEAN_EARTH_RADIUS * unit_vectors(east, north)
+    return np.column_stack(map_positions(table))
 
 
 def _shared_positions(table: pd.DataFrame, near: _Neighbours) -> Iterator[Finding]:

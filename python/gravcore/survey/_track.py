@@ -1,5 +1,6 @@
 """Jumps in the crew's track, and the slip in a coordinate that would close them."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -18,9 +19,9 @@ _SLIPS = {"one arcminute": 1 / 60, "one degree": 1.0}
 
 
 def track_jumps(table: pd.DataFrame, place: FloatArray, spacing: float) -> Iterator[Finding]:
-    """`place` holds east and north in metres, and `spacing` the distance between neighbours."""
+    """`place` is in metres, on a map or in space, and `spacing` the distance between neighbours."""
     order, breaks = _track(table)
-    steps = np.hypot(*np.diff(place[order], axis=0).T)
+    steps = np.linalg.norm(np.diff(place[order], axis=0), axis=1)
     if np.count_nonzero(moving := ~breaks & (steps > 0)) < 5:
         return
     if (usual := float(np.median(steps[moving]))) > 3 * spacing:
@@ -67,7 +68,7 @@ def _judge(
 ) -> Iterator[Finding]:
     """`links` pairs each end of the run `rows` with the station that it jumps from or to."""
     gaps = place[links[:, 1]] - place[links[:, 0]]
-    lengths = np.hypot(*gaps.T)
+    lengths = np.linalg.norm(gaps, axis=1)
     other = table["station"].iloc[links[0, 0]]
     message = (
         f"the track jumps by {lengths[0]:.0f} m at station {other}, where steps are {usual:.0f} m"
@@ -81,7 +82,7 @@ def _judge(
             meant = round(typed + shift, 7)
             repair = f"{name} {typed:.10g} fits as {meant:.10g} (off by {what})"
             yield finding._replace(repair=repair, column=name, value=meant)
-    elif rows.size == 1 and len(links) == 2 and np.hypot(*(gaps[0] - gaps[1])) < lengths.min() / 2:
+    elif rows.size == 1 and len(links) == 2 and math.dist(*gaps) < lengths.min() / 2:
         yield _mistyped(table, findings[0], rows[0], links[:, 0], usual)
 
 

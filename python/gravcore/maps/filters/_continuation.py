@@ -13,8 +13,9 @@ from gravcore.base._checks import FloatArray
 from gravcore.base._display import described
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
-from gravcore.maps.filters._fourier import Transform, magnitude
+from gravcore.maps.filters._fourier import Transform
 from gravcore.maps.filters._input import Field, as_field, grid_on, warn_if_inflated
+from gravcore.maps.filters._spherical import transform_of
 from gravcore.maps.gridding._nodes import round_down
 
 _TRIAL_HEIGHTS = 8
@@ -112,9 +113,9 @@ def upward_continuation(
     heights = _heights("height_displacement", height_displacement)
     field = as_field(grid, device=device)
     if heights.ndim:
-        return grid_on(_stack(field, Transform(field), heights), field.home)
+        return grid_on(_stack(field, transform_of(field), heights), field.home)
     height = heights.item()
-    return _moved(field.result(_continued(Transform(field), height, last=True)), height)
+    return _moved(field.result(_continued(transform_of(field), height, last=True)), height)
 
 
 def downward_continuation(
@@ -172,11 +173,11 @@ def downward_continuation(
     if (max_gain := check.scalar("max_gain", max_gain)) <= 1:
         raise InputError(f"max_gain is {max_gain:g}, but must be above 1.")
     field = as_field(grid, device=device)
-    transform = Transform(field)
+    transform = transform_of(field)
 
     def response(east: FloatArray, north: FloatArray) -> FloatArray:
         # g / (1 + (g - 1)⁴ / c) is exact to third order where g is near 1, and peaks at max_gain.
-        gain = np.exp(np.minimum(depth * magnitude(east, north), 100))
+        gain = np.exp(np.minimum(-transform.rise(-depth) * transform.decay(east, north), 100))
         peak = (4 * max_gain - 1) / 3
         return gain / (1 + ((gain - 1) / (peak - 1)) ** 4 * (peak / max_gain - 1))
 
@@ -236,7 +237,7 @@ def compare_heights(
     levels = _trial_heights(field) if heights is None else np.unique(_heights("heights", heights))
     if levels.size < 2:
         raise InputError(f"heights has {levels.size} different values; a comparison needs 2.")
-    transform = Transform(field)
+    transform = transform_of(field)
     regional = _stack(field, transform, levels)
     residual = (field.source - regional).transpose(*regional.dims).assign_attrs(regional.attrs)
     correlation = _correlations(transform, levels)
@@ -254,7 +255,7 @@ def suggested_height(field: Field) -> float:
 def height_and_reason(field: Field) -> tuple[float, str]:
     """That suggestion, and why it is the one."""
     heights = _trial_heights(field)
-    return _suggestion(heights, _correlations(Transform(field), heights))
+    return _suggestion(heights, _correlations(transform_of(field), heights))
 
 
 def reason_for_height(comparison: HeightComparison) -> str:
@@ -298,7 +299,10 @@ def _trial_heights(field: Field) -> FloatArray:
 
 
 def _continued(transform: Transform, height: float, last: bool = False) -> FloatArray:
-    return transform.apply(lambda *k: np.exp(-height * magnitude(*k)), transform.plane, last=last)
+    rise = transform.rise(height)
+    return transform.apply(
+        lambda *k: np.exp(-rise * transform.decay(*k)), transform.plane, last=last
+    )
 
 
 def _stack(field: Field, transform: Transform, heights: FloatArray) -> xr.DataArray:

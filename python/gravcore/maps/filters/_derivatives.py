@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from gravcore.base import _checks as check
 from gravcore.base._checks import FloatArray
 from gravcore.base._errors import InputError
+from gravcore.compute._memory import require_memory
 from gravcore.geo._gaps import without_gaps
 from gravcore.geo._plane import Plane
+from gravcore.geo._sphere import unit_vectors
 from gravcore.maps.filters._fourier import Transform, magnitude
+from gravcore.maps.filters._globe import Globe
 from gravcore.maps.filters._input import DIRECTIONS, Field, as_field, per_metre
+from gravcore.maps.filters._spherical import transform_of
 
 _HIGHEST_ORDER = 8
 
@@ -73,7 +79,7 @@ def derivative(
     if (order := check.whole("order", order, least=1)) > _HIGHEST_ORDER:
         raise InputError(f"order is {order}; beyond {_HIGHEST_ORDER} only noise is left.")
     along = "easting" if field.is_profile and direction != "upward" else direction
-    values = _derivative(Transform(field), along, order)
+    values = _derivative(transform_of(field), along, order)
     return field.result(values, f"derivative_{direction}", units=per_metre(field.units, order))
 
 
@@ -118,7 +124,7 @@ def horizontal_gradient(grid: xr.DataArray, *, device: str = "cpu") -> xr.DataAr
     500 m, 8.6 mGal/km
     """
     field = as_field(grid, device=device)
-    values = _horizontal(Transform(field))
+    values = _horizontal(transform_of(field))
     return field.result(values, "horizontal_gradient", units=per_metre(field.units))
 
 
@@ -296,7 +302,9 @@ def second_vertical_derivative(
     check.choice("operator", operator, ("fft", *RING_OPERATORS))
     field = as_field(grid, device=device)
     if operator == "fft":
-        values = _derivative(Transform(field), "upward", 2)
+        values = _derivative(transform_of(field), "upward", 2)
+    elif field.globe:
+        values = _by_rings_on(field.globe, field.values, RING_OPERATORS[operator])
     else:
         values = _by_rings(field, RING_OPERATORS[operator])
     return field.result(values, "second_vertical_derivative", units=per_metre(field.units, 2))
@@ -304,32 +312,25 @@ def second_vertical_derivative(
 
 def gradient(field: Field) -> list[FloatArray]:
     """The first derivatives towards east, north and up."""
-    transform = Transform(field)
+    transform = transform_of(field)
     return [_derivative(transform, direction) for direction in DIRECTIONS]
 
 
 def _derivative(transform: Transform, direction: str, order: int = 1) -> FloatArray:
+    def upward(*k: FloatArray) -> Any:
+        fading = -transform.decay(*k)
+        return math.prod(
+            (fading - at * transform.curvature for at in range(1, order)), start=fading
+        )
+
     if direction == "upward":
-        values = transform.apply(lambda *k: (-magnitude(*k)) ** order, Plane())
+        values = transform.apply(upward, Plane())
     else:
-        values = _along_axis(transform, direction == "easting", order)
+        values = transform.slope(direction == "easting", order)
     # Rounding noise on a featureless grid would become a pattern in the angle maps.
     noise = 1e-14 * abs(transform.plane.level) * (np.pi / min(transform.steps)) ** order
     values[np.abs(values) < noise] = 0
     return values
-
-
-def _along_axis(transform: Transform, eastward: bool, order: int) -> FloatArray:
-    step = transform.steps[eastward]
-    slope = (transform.plane.east if eastward else transform.plane.north) / step
-
-    def response(east: FloatArray, north: FloatArray) -> NDArray[np.complex128]:
-        k = east if eastward else north
-        # A wave of two nodes has no slope at the nodes.
-        unseen = abs(abs(k) * step - np.pi) <= 1e-8
-        return 1j**order * np.where(unseen & (order % 2 == 1), 0, k) ** order
-
-    return transform.apply(response, Plane(slope if order == 1 else 0.0))
 
 
 def _horizontal(transform: Transform) -> FloatArray:
@@ -337,7 +338,7 @@ def _horizontal(transform: Transform) -> FloatArray:
 
 
 def _horizontal_and_down(field: Field) -> tuple[FloatArray, FloatArray]:
-    transform = Transform(field)
+    transform = transform_of(field)
     return _horizontal(transform), -_derivative(transform, "upward")
 
 
@@ -356,6 +357,27 @@ def _by_rings(field: Field, rings: dict[int, float]) -> FloatArray:
     inner = values[north : len(values) - north, east : values.shape[1] - east]
     values = np.pad(inner, [(north, north), (east, east)], mode="edge")
     return np.where(np.isnan(field.values), np.nan, values) / max(field.steps) ** 2
+
+
+def _by_rings_on(globe: Globe, values: FloatArray, rings: dict[int, float]) -> FloatArray:
+    """The same on the sphere, with the rings laid out along great circles."""
+    require_memory(24 * values.nbytes, "A ring operator on this grid", "Filter it in parts.")
+    step, filled = max(globe.steps) / globe.radius, globe.filled(values)
+    here, total = globe.places, rings[0] * filled
+    east, north = (
+        unit_vectors(globe.east + 90, 0),
+        unit_vectors(globe.east, globe.north[:, None] + 90),
+    )
+    offsets = [(x, y) for x in range(-2, 3) for y in range(-2, 3)]
+    for ring in rings.keys() - {0}:
+        own, angle = [(x, y) for x, y in offsets if x * x + y * y == ring], step * np.sqrt(ring)
+        for x, y in own:
+            places = np.cos(angle) * here + np.sin(angle) / np.sqrt(ring) * (x * east + y * north)
+            total += rings[ring] / len(own) * globe.between(filled, places)
+    if (lost := np.isnan(total)).all():
+        raise InputError('The operator spans more than the grid. Use operator="fft".')
+    nearest = ndimage.distance_transform_edt(lost, globe.steps, False, True)
+    return np.where(np.isnan(values), np.nan, total[tuple(nearest)]) / max(globe.steps) ** 2
 
 
 def _ring_kernel(rings: dict[int, float], steps: tuple[float, float]) -> FloatArray:

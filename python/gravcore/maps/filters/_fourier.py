@@ -37,6 +37,8 @@ def magnitude(east: NDArray[np.floating], north: NDArray[np.floating]) -> FloatA
 class Transform:
     """A field prepared once for any number of filters."""
 
+    curvature = 0.0  # of the surface that the grid lies on, in 1/m
+
     def __init__(self, field: Field, beyond: Callable[[FloatArray], Plane] | None = None) -> None:
         """`beyond` finds the plane that the field tends to, and then no sources are fitted."""
         values = field.values
@@ -100,6 +102,30 @@ class Transform:
             result[self.gaps] = np.nan
         return result
 
+    def decay(self, east: FloatArray, north: FloatArray) -> FloatArray:
+        """The share of a wave that fades in each metre upward."""
+        return magnitude(east, north)
+
+    def rise(self, height: float) -> float:
+        """What `decay` is multiplied by in the exponent, on the way up to `height`."""
+        return height
+
+    def slope(self, eastward: bool, order: int) -> FloatArray:
+        """The derivative along one axis."""
+        step = self.steps[eastward]
+        slope = (self.plane.east if eastward else self.plane.north) / step
+
+        def response(east: FloatArray, north: FloatArray) -> NDArray[np.complex128]:
+            return slope_factors((east if eastward else north) * step, order) / step**order
+
+        return self.apply(response, Plane(slope if order == 1 else 0.0))
+
+
+def slope_factors(waves: FloatArray, order: int) -> NDArray[np.complex128]:
+    """Of a derivative, for `waves` in radians a node. One of two nodes has no slope at them."""
+    unseen = abs(abs(waves) - np.pi) <= 1e-8
+    return 1j**order * np.where(unseen & (order % 2 == 1), 0, waves) ** order
+
 
 def _padded_size(size: int, field: Field) -> int:
     # A line source's field falls off slowly, so a profile's periodic copies must stay far away.
@@ -114,12 +140,12 @@ def _extended(lines: NDArray[Any], size: int) -> NDArray[Any]:
     padded[:, :count] = lines
     if size > count:
         lines = padded[:, :count]
-        _extend(lines[:, ::-1], padded[:, count:])
-        _extend(lines, padded[:, : count - 1 : -1])
+        extend(lines[:, ::-1], padded[:, count:])
+        extend(lines, padded[:, : count - 1 : -1])
     return padded
 
 
-def _extend(inward: NDArray[Any], outward: NDArray[Any]) -> None:
+def extend(inward: NDArray[Any], outward: NDArray[Any]) -> None:
     """Add a continuation that keeps the value and slope at the edge, then dies away."""
     fade, turn = (like(taper, inward) for taper in _tapers(inward.shape[1]))
     edge = inward[:, :1]

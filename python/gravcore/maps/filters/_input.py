@@ -14,16 +14,18 @@ from gravcore.compute._device import device_of, resolve_device, to_device
 from gravcore.geo._grids import (
     GEOGRAPHIC,
     PROJECTED,
+    Lattice,
     lattice,
     metres_in,
     metres_per_degree,
     regular_axis,
 )
+from gravcore.maps.filters._globe import Globe
 
 DIRECTIONS = ("easting", "northing", "upward")
 
 _INFLATED = 3.0  # times the input's range
-_MOST_STRETCH = 0.1
+_WIDE, _MOST_STRETCH = 500e3, 0.03  # m, and a share of a length
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,12 @@ class Field:
     like: Callable[..., xr.DataArray]  # (values, name, **attrs) in the source's layout
     device: str = "cpu"  # does the transforms; `values` and `source` are on the host
     home: str = "cpu"  # held the caller's grid, and takes the results
+    globe: Globe | None = None  # with one, `steps` hold only at the middle latitude
+
+    @property
+    def widths(self) -> FloatArray:
+        """Metres between the nodes of each row, (rows, 1)."""
+        return self.globe.widths if self.globe else np.full((len(self.values), 1), self.steps[1])
 
     @property
     def is_profile(self) -> bool:
@@ -90,17 +98,30 @@ def grid_on(grid: xr.DataArray, device: str) -> xr.DataArray:
 
 def _grid(grid: xr.DataArray) -> Field:
     view = lattice(grid)
-    if view.geographic:
-        _warn_if_stretched(view.north)
-    return Field(view.values.astype(np.float64, copy=False), view.steps_in_metres, grid, view.like)
+    steps = globe.steps if (globe := Globe.under(view)) else view.steps_in_metres
+    warn_if_distorted(view)
+    return Field(view.values.astype(np.float64, copy=False), steps, grid, view.like, globe=globe)
 
 
-def _warn_if_stretched(latitude: FloatArray) -> None:
-    widths = np.cos(np.radians(latitude))
-    if (stretch := np.abs(widths / widths[widths.size // 2] - 1).max()) > _MOST_STRETCH:
+def warn_if_distorted(view: Lattice) -> None:
+    """Warn where the metres of a wide map are not those of the ground."""
+    if view.geographic or not view.crs or max(np.ptp(view.east), np.ptp(view.north)) < _WIDE:
+        return
+    from gravcore.geo._crs import ground_lengths
+
+    rows, columns = (np.linspace(0, n - 1, 17).round().astype(int) for n in view.values.shape)
+    row, column = np.nonzero(np.isfinite(view.values[np.ix_(rows, columns)]))
+    try:
+        lengths = np.ravel(
+            ground_lengths(view.east[columns[column]], view.north[rows[row]], view.crs)
+        )
+    except InputError:  # the label is the user's own
+        return
+    errors = np.abs(1 / lengths[lengths > 0] - 1)
+    if (worst := errors.max(initial=0)) > _MOST_STRETCH:
         warn(
-            f"From latitude {latitude[0]:g} to {latitude[-1]:g} the east-west spacing departs by "
-            f"up to {stretch:.0%} from that of the middle, which is used. Project the grid first."
+            f"On this grid's map, lengths are off by up to {worst:.0%}, and there so are heights, "
+            "wavelengths, slopes and depths. A grid in degrees is filtered on the sphere."
         )
 
 

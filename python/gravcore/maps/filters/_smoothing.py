@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from numpy.polynomial.legendre import legvander
@@ -12,8 +14,10 @@ from gravcore.base._checks import FloatArray
 from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.base._errors import InputError, warn
 from gravcore.geo._plane import Plane, best_plane
-from gravcore.maps.filters._fourier import Transform, magnitude
+from gravcore.maps.filters._fourier import magnitude
+from gravcore.maps.filters._globe import Globe
 from gravcore.maps.filters._input import Field, as_field
+from gravcore.maps.filters._spherical import transform_of
 
 _HIGHEST_DEGREE = 12
 _BIWEIGHT = 4.685 * MAD_TO_SIGMA  # Tukey's limit, in median absolute residuals
@@ -177,7 +181,7 @@ def _band(field: Field, shortest: float | None, longest: float | None, order: in
         kept = longer_than(shortest, k) if shortest else np.ones_like(k)
         return kept * (1 - longer_than(longest, k)) if longest else kept
 
-    transform = Transform(field)
+    transform = transform_of(field)
     return field.result(
         transform.apply(response, Plane() if longest else transform.plane, last=True)
     )
@@ -227,6 +231,8 @@ def moving_average(grid: xr.DataArray, window: float) -> xr.DataArray:
             f"window is {window:g} m, which holds only one node. It is in metres, not nodes: "
             f"give {3 * max(field.steps):.6g} or more."
         )
+    if field.globe:
+        return field.result(_average_on(field.globe, field.values, window))
     counts = [
         min(count, 2 * size + 1) for count, size in zip(counts, field.values.shape, strict=True)
     ]
@@ -238,6 +244,23 @@ def moving_average(grid: xr.DataArray, window: float) -> xr.DataArray:
     return field.result(trend + total / np.where(known, share, np.nan))
 
 
+def _average_on(globe: Globe, values: FloatArray, window: float) -> FloatArray:
+    """On the sphere: along each row over that row's own count of nodes, and then across rows."""
+    known, columns = ~np.isnan(values), globe.turn or values.shape[1]
+    trend = globe.on(globe.plane(values, known))
+    sums = np.array([np.where(known, values - trend, 0), known])[..., :columns]
+    for row, width in enumerate(globe.widths[:, 0]):
+        count = min(odd_count(window, width), globe.turn or 2 * columns + 1)
+        mode = "wrap" if globe.turn else "constant"
+        # Towards a pole the window holds the whole row, which is then less than its width.
+        weight = min(width * columns / window, 1) if globe.turn else 1
+        sums[:, row] = max(weight, 1e-3) * ndimage.uniform_filter1d(sums[:, row], count, mode=mode)
+    count = min(odd_count(window, globe.steps[0]), 2 * len(values) + 1)
+    sums = ndimage.uniform_filter1d(sums, count, axis=1, mode="constant")
+    total, share = sums[..., np.arange(values.shape[1]) % columns]
+    return trend + total / np.where(known, share, np.nan)
+
+
 def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -> xr.DataArray:
     """The least-squares polynomial surface through a grid.
 
@@ -247,7 +270,8 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
         Evenly spaced, on (northing, easting) in metres or (latitude, longitude) in degrees. NaN
         marks gaps. A 1D array along a distance in metres is a profile across strike.
     degree : int
-        The total degree in easting and northing, from 0 to 12: 0 is a level, and 1 a plane.
+        The total degree in easting and northing, from 0 to 12: 0 is a level, and 1 a plane. Over
+        a continent or round a pole, it is the degree in the components of the unit vector.
     robust : bool
         Whether to keep local anomalies from pulling the surface towards them. The fit is then
         reweighted by Tukey's biweight.
@@ -278,11 +302,14 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
         )
     known = ~np.isnan(field.values)
     terms = degree + 1 if field.is_profile else (degree + 1) * (degree + 2) // 2
+    fit = partial(_polynomial, degree=degree)
+    if field.globe and field.globe.is_wide:
+        terms, fit = (degree + 1) ** 2, partial(_polynomial_on, field.globe, degree=degree)
     if known.sum() < terms:
         raise InputError(f"Degree {degree} needs {terms} nodes, but the grid has {known.sum()}.")
     level = np.nanmean(field.values)
     values = np.where(known, field.values - level, 0)
-    trend = _polynomial(values, known.astype(float), degree)
+    trend = fit(values, known.astype(float))
     for attempt in range(2 * _REWEIGHTINGS if robust else 0):
         misfit = np.abs(values - trend)
         if (usual := np.median(misfit[known])) <= 1e-12 * np.abs(values).max():
@@ -292,8 +319,34 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
             weights = 1 / np.maximum(misfit / usual, 0.5)
         else:
             weights = np.maximum(1 - (misfit / (_BIWEIGHT * usual)) ** 2, 0) ** 2
-        trend = _polynomial(values, known * weights, degree)
+        trend = fit(values, known * weights)
     return field.result(np.where(known, trend + level, np.nan))
+
+
+def _polynomial_on(
+    globe: Globe, values: FloatArray, weights: FloatArray, degree: int
+) -> FloatArray:
+    """In the components of the unit vector, and weighted by area.
+
+    That is a series in longitude whose order m has the factor cos(latitude)^m, times a polynomial
+    in the latitude's sine. So here too the sums separate by axis.
+    """
+    sine, cosine = np.sin(np.radians(globe.north)), np.cos(np.radians(globe.north))
+    turn = np.radians(globe.east - globe.east.mean())
+    pairs = [(m, n) for m in range(-degree, degree + 1) for n in range(degree + 1 - abs(m))]
+    orders, powers = np.array(pairs).T
+    north = legvander(2 * (sine - sine[0]) / np.ptp(sine) - 1, degree)[:, powers]
+    north *= (cosine[:, None] / cosine.max()) ** np.abs(orders)
+    phases = turn[:, None] * np.arange(-degree, degree + 1)
+    east = np.c_[np.sin(phases[:, :degree]), np.cos(phases[:, degree:])]
+    # Each row's weighted terms are reduced to a small triangle, which keeps their digits.
+    roots, blocks = np.sqrt(weights * globe.areas), []
+    for row in np.flatnonzero(roots.any(axis=1)):
+        small = np.linalg.qr(roots[row, :, None] * np.c_[east, values[row]], "r")
+        blocks.append(np.c_[small[:, orders + degree] * north[row], small[:, -1]])
+    system = np.vstack(blocks)
+    coefficients = np.linalg.lstsq(system[:, :-1], system[:, -1], 1e-11)[0]
+    return (north * coefficients) @ east[:, orders + degree].T
 
 
 def _polynomial(values: FloatArray, weights: FloatArray, degree: int) -> FloatArray:

@@ -69,6 +69,11 @@ class Surroundings:
             in_strips(add, len(grid), grid.shape[1], least=64)
         return grid
 
+    def at(self, north: FloatArray, east: FloatArray) -> FloatArray:
+        """The series on any axes, in metres from the first node."""
+        along, across = self.wavenumbers
+        return np.real(_waves(north, across.ravel()) @ self.spectrum @ _waves(along, east))
+
 
 def surroundings(
     values: FloatArray, steps: tuple[float, float]
@@ -104,14 +109,9 @@ def surroundings(
         own = (series.north[lines[0]] @ series.spectrum).view(float) @ series.east[:, lines[1]]
         plane = Plane.through(rows, columns, trend + fitted - own[i, j])
         misfit = seen - own - plane.at(lines[0][:, None], lines[1])
-        around = _on_and_around(series, sides, _REACH * unit)
+        reach = _REACH * unit
+        around = series.at(*(np.linspace(-reach, side + reach, _LINES) for side in sides))
     return None if _rashness(around, misfit, relief, known) > _RASH else (series, plane)
-
-
-def _on_and_around(series: Surroundings, sides: FloatArray, reach: float) -> FloatArray:
-    north, east = (np.linspace(-reach, side + reach, _LINES) for side in sides)
-    along, across = series.wavenumbers
-    return np.real(_waves(north, across.ravel()) @ series.spectrum @ _waves(along, east))
 
 
 def _rashness(

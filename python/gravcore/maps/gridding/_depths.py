@@ -124,9 +124,25 @@ def compare_depths(
     >>> result.suggested, result.grids.shape
     (1500.0, (2, 13, 13))
     """
-    first = EquivalentSources(trend=trend, robust=robust, memory=memory).fit(
-        coordinates, data, weights
-    )
+    settings = weights, method, damping, trend, robust, memory
+    return depths_of(EquivalentSources, coordinates, data, depths, *settings, **grid_options)
+
+
+def depths_of(
+    kind: type[EquivalentSources],
+    coordinates: Coordinates,
+    data: ArrayLike,
+    depths: ArrayLike | None,
+    weights: ArrayLike | None,
+    method: str,
+    damping: float | None = None,
+    trend: int | None = 0,
+    robust: bool = True,
+    memory: float | str | None = None,
+    **grid_options: Any,
+) -> DepthComparison:
+    """`compare_depths` with any `kind` of sources."""
+    first = kind(trend=trend, robust=robust, memory=memory).fit(coordinates, data, weights)
     (_, _, heights), shape = check.positions(coordinates)
     given = check.one_each("weights", 1 if weights is None else weights, shape, "coordinates")
     kept = given * ~first.outliers_.ravel()
@@ -142,9 +158,7 @@ def compare_depths(
         "robust": False,
         "memory": memory,
     }
-    fits = [
-        EquivalentSources(depth=level, **options).fit(coordinates, data, kept) for level in levels
-    ]
+    fits = [kind(depth=level, **options).fit(coordinates, data, kept) for level in levels]
     axis = xr.DataArray(levels, dims="depth", name="depth", attrs={"units": "m"})
     grids = xr.concat([fit.grid(**grid_options) for fit in fits], axis)
     table = pd.DataFrame(map(_row, fits, grids))

@@ -448,20 +448,31 @@ class EquivalentSources:
         check.choice("quantity", quantity, ("field", "uncertainty", *DIRECTIONS))
         upward = self.grid_upward_ if upward is None else check.scalar("upward", upward)
         spacing = self.grid_spacing_ if spacing is None else spacing
-        east, north = grid_axes(self._record.places, spacing, region, node_bytes=120)
-        near = near_stations(self._record.places, east, north, max_distance)
-        rows, columns = np.nonzero(near)
-        nodes, values = (east[columns], north[rows], upward), np.full(near.shape, np.nan)
-        self._above_sources(nodes, valleys=False)
+        grid, near = self._nodes(spacing, region, max_distance)
+        (north, east), (rows, columns) = (grid[dim].values for dim in grid.dims), np.nonzero(near)
+        nodes, values = (east[columns], north[rows], upward), grid.values
+        self._check_height(nodes)
         if upward < 0 <= self._record.kept.positions[:, 2].min():
             warn(f"upward is {upward:g} m, under all stations. Heights are positive upward.")
         if quantity in DIRECTIONS:
             values[near], units = self.predict(nodes, derivative=quantity), per_metre(units)
         else:
             values[near] = self.predict(nodes) if quantity == "field" else self.uncertainty(nodes)
-        grid = make_grid(values, east, north, name=name, units=units, crs=crs, upward=upward)
+        labels = {"units": units, "crs": crs, "upward": upward}
+        grid.name, grid.attrs = name, {key: one for key, one in labels.items() if one is not None}
         known = station_attrs(self.spacing_, self.rms_, self._fitted.sites.positions[:, 2])
         return grid.assign_attrs(known) if quantity == "field" else grid
+
+    def _nodes(
+        self, spacing: float, region: Sequence[float] | None, max_distance: float | None
+    ) -> tuple[xr.DataArray, BoolArray]:
+        """An empty grid, and which of its nodes are to be filled."""
+        east, north = grid_axes(self._record.places, spacing, region, node_bytes=120)
+        near = near_stations(self._record.places, east, north, max_distance)
+        return make_grid(np.full(near.shape, np.nan), east, north), near
+
+    def _check_height(self, nodes: Coordinates) -> None:
+        self._above_sources(nodes, valleys=False)
 
     @property
     def _fitted(self) -> SourceSolution:

@@ -15,6 +15,7 @@ from gravcore.jobs.settings._reduce import TOLERANCE
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._projection import on_sphere
 from gravcore.survey._station_checks import check_survey
 
 _STATION_CHECKS = (
@@ -60,6 +61,11 @@ def _work(task: Task[CheckSettings]) -> None:
     if "station" not in stations:
         task.note("The stations have no names, so they go by their row's number, from 1.")
     named = stations.assign(station=station_names(stations))
+    if on_sphere(task):  # there easting and northing are degrees, and a grid's nodes no survey
+        named = named.assign(longitude=named["easting"], latitude=named["northing"])
+        named = named.drop(columns=["easting", "northing"]).iloc[
+            : 0 if p.FROM_GRID in task else None
+        ]
     findings = check_survey(named, task.get(p.NETWORK), tolerance=settings.tolerance)
     doubts = {
         check: stations.index.isin(findings["row"][findings["check"] == check])

@@ -11,6 +11,7 @@ from gravcore.base._errors import DataWarning
 from gravcore.forward._kernel import subset
 from gravcore.geo._grids import Lattice, lattice
 from gravcore.inversion.bodies._box import field_of
+from gravcore.maps.filters._separation import separate
 from gravcore.maps.gridding._equivalent_sources import EquivalentSources
 from gravcore.project import _products as p
 from gravcore.project._step import Task
@@ -18,6 +19,7 @@ from gravcore.project.steps._checks import sound_data
 
 FITTED = "fitted"
 
+_WITHOUT_BODIES, _ALONE = 1, {"separation": FITTED}  # a degree, and labels
 _KEPT = 0.85  # of the bodies' peak
 _MOST_PROBES = 20_000
 
@@ -28,6 +30,9 @@ def fitted_pair(task: Task[Any]) -> tuple[xr.DataArray, xr.DataArray]:
     The residual is gridded anew where the hills exceed the noise, or where the damping of the
     anomaly's map has flattened the bodies. Their own field then takes no part in the gridding.
     """
+    if p.SUPPORT not in task:  # on the sphere, where no bodies are looked for
+        pair = separate(task[p.ANOMALY], "polynomial", degree=_WITHOUT_BODIES)
+        return pair[0].assign_attrs(_ALONE), pair[1].assign_attrs(_ALONE)
     nodes, support = lattice(task[p.ANOMALY]), task[p.SUPPORT]
     residual = nodes.values - support.regional(nodes.east, nodes.north[:, None])
     also = _regrid(task, nodes, residual) if p.STATIONS in task else []

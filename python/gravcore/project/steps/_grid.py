@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gravcore.base._checks import BoolArray, FloatArray
+from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._errors import InputError, listing, warn
 from gravcore.geo._grids import lattice
+from gravcore.geo._grids import make_grid as grid_of
+from gravcore.geo._sphere import DEGREE, around_median
 from gravcore.jobs._grid import FEWEST, SMOOTH, fit_sources, make_grid, place_nodes, try_depths
 from gravcore.jobs._suspects import station_names
 from gravcore.jobs._words import figures, length, span
@@ -24,6 +26,7 @@ from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._checks import mapped, sound
+from gravcore.project.steps._projection import on_sphere
 
 _NARROWEST = 0.02  # width over length
 
@@ -39,13 +42,14 @@ class GridSection(GridSettings):
 
 def station_stride(task: Task[Any], grid: xr.DataArray) -> int:
     """Every how many nodes the grid holds something new, given the spacing of the stations."""
-    return max(int(0.8 * (task.get(p.STATION_SPACING) or 0) / lattice(grid).steps[0]), 1)
+    return max(int(0.8 * (task.get(p.STATION_SPACING) or 0) / lattice(grid).steps_in_metres[0]), 1)
 
 
 def _work(task: Task[GridSection]) -> None:
     signal = task[p.SIGNAL]
+    own = _own_nodes(task) if p.FROM_GRID in task and on_sphere(task) else None
     if p.STATIONS in task:
-        grid = _grid_stations(task)
+        grid = _grid_stations(task) if own is None else own
     else:
         grid = task[p.GIVEN_GRID]
         if task.settings.changed():
@@ -53,12 +57,46 @@ def _work(task: Task[GridSection]) -> None:
     task[p.ANOMALY] = grid.rename("anomaly").assign_attrs(long_name=signal.title)
     height = length(grid.attrs["upward"])
     found = f"{span(grid, signal.units)} on a plane at {height}"
-    if p.STATIONS in task and task.settings.method == SMOOTH:
+    if p.STATIONS in task and (task.settings.method == SMOOTH or own is not None):
         found = f"{span(grid, signal.units)} on a map that is taken to lie at {height}"
     if p.STATIONS in task and p.FROM_GRID not in task:
         found = f"{span(sound(task)[signal.column], signal.units)} at the stations, and {found}"
     task.finding(f"The {signal.label} is {found}.")
     task.results(shape=grid.shape, range=[grid.min().item(), grid.max().item()])
+
+
+def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
+    """The grid in degrees that the stations came from, unless the settings ask for another."""
+    stations, signal = task[p.STATIONS], task[p.SIGNAL]
+    (east, column), (north, row) = (
+        _axis_through(stations[name].to_numpy(float)) for name in ("easting", "northing")
+    )
+    used = ~stations["suspect"].to_numpy(bool)
+    if task.settings.changed() or min(east.size, north.size) < 2 or not used.any():
+        return None
+    values, heights = np.full((north.size, east.size), np.nan), stations["elevation"][used]
+    values[row[used], column[used]] = stations[signal.column][used]
+    task[p.SUSPECTS] = station_names(stations)[~used].tolist()
+    task[p.STATION_SPACING] = spacing = DEGREE * (north[1] - north[0])
+    task.results(station_spacing=spacing, own_nodes=True)
+    if np.ptp(heights) > 0:
+        task.note(
+            f"The map keeps the grid's own nodes, whose heights are {span(heights, 'm')}. "
+            "grid.upward would bring it to one level."
+        )
+    labels = {"units": signal.units, "crs": task[p.CRS], "upward": float(heights.mean())}
+    return grid_of(values, east, north, geographic=True, **labels)
+
+
+def _axis_through(places: FloatArray) -> tuple[FloatArray, IntArray]:
+    """The even axis on which all places lie, and the node of each. It is empty if there is none."""
+    lines = np.unique(places.round(8))
+    if 1 < lines.size <= max(places.size // 2, 2):
+        count = np.rint(np.diff(lines) / np.diff(lines).min()).sum()
+        at = (places - lines[0]) * count / np.ptp(lines)
+        if count < places.size and np.abs(at - np.rint(at)).max() < 0.05:
+            return np.linspace(lines[0], lines[-1], int(count) + 1), np.rint(at).astype(np.intp)
+    return np.empty(0), np.empty(0, np.intp)
 
 
 def _grid_stations(task: Task[GridSection]) -> Any:
@@ -75,7 +113,7 @@ def _grid_stations(task: Task[GridSection]) -> Any:
         warn(
             f"{used.sum()} stations are too few to tell blunders, and give only a sketch of a map."
         )
-    if line := _is_a_line(stations[used]):
+    if line := _is_a_line(stations[used], on_sphere(task)):
         warn(
             "The stations lie along one line, so the maps, the separation and the 3D model mean "
             "little. gravcore profile models a line."
@@ -89,7 +127,8 @@ def _grid_stations(task: Task[GridSection]) -> Any:
     data = replace(mapped(task), trusted=task[p.TRUSTED])[used]
     sources, outliers = fitted = fit_sources(data, task)
     nodes = place_nodes(data, task, sources)
-    nodes["region"] = _square_around(stations[used], nodes["spacing"]) if line else None
+    if line and not on_sphere(task):
+        nodes["region"] = _square_around(stations[used], nodes["spacing"])
     grid = make_grid(data, task, fitted, nodes)
     if given.method == SMOOTH:
         mean = float(data.coordinates[2][~outliers].mean().round())
@@ -109,8 +148,10 @@ def _grid_stations(task: Task[GridSection]) -> Any:
     return grid
 
 
-def _is_a_line(stations: pd.DataFrame) -> bool:
-    across, along = np.linalg.eigvalsh(stations[["easting", "northing"]].cov())
+def _is_a_line(stations: pd.DataFrame, in_degrees: bool) -> bool:
+    east, north = stations[["easting", "northing"]].to_numpy(float).T
+    places = around_median(east, north) if in_degrees else (east, north)
+    across, along = np.linalg.eigvalsh(np.cov(places))
     return bool(across < _NARROWEST**2 * along)
 
 
@@ -148,7 +189,9 @@ def _mark(task: Task[GridSection], misfit: FloatArray, blunders: BoolArray, scre
 def _present(view: View[GridSection]) -> None:
     grid, signal = view[p.ANOMALY], view[p.SIGNAL]
     view.grid_file("anomaly.nc", grid)
-    if p.STATIONS in view and view.settings.method == SMOOTH:
+    if own := view.record.results.get("own_nodes", False):
+        view.text("The map holds the input's own nodes, and nothing is interpolated.")
+    elif p.STATIONS in view and view.settings.method == SMOOTH:
         view.text("The map is the surface that bends least through the stations, at their heights.")
     elif p.STATIONS in view:
         view.text(
@@ -156,7 +199,7 @@ def _present(view: View[GridSection]) -> None:
             "Their field on a level plane is the map, so the stations' differing heights no "
             "longer show in it. The map is blank far from any station."
         )
-    taken = ", taken to lie" * (p.STATIONS in view and view.settings.method == SMOOTH)
+    taken = ", taken to lie" * (own or (p.STATIONS in view and view.settings.method == SMOOTH))
     caption = f"The {signal.label}{taken} at {length(grid.attrs['upward'])} above sea level."
     view.map("anomaly", caption, grid)
     if p.GRID_UNCERTAINTY in view:
@@ -164,7 +207,9 @@ def _present(view: View[GridSection]) -> None:
         view.map("uncertainty", "The standard error of that map.", view[p.GRID_UNCERTAINTY])
     if p.DEPTHS in view:
         view.figure("depths", "Sources at other depths.", partial(plot_depths, view[p.DEPTHS]))
-    if p.STATIONS in view:
+    if own:
+        view.table_file("stations.csv", view[p.STATIONS])
+    elif p.STATIONS in view:
         _present_suspects(view)
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gravcore.base._errors import DataWarning, InputError, warn
 from gravcore.compute._threads import serial_blas
+from gravcore.geo._grids import lattice
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
@@ -109,10 +110,14 @@ def _side_by_side(
 ) -> dict[str, xr.DataArray]:
     """The residual of each method by its title, coarse enough to be quick."""
     every = -(-max(residual.shape) // _MOST_COMPARED)
+    if lattice(residual).geographic:  # a grid that goes all round must still do so
+        turn = round(360 / lattice(residual).steps[1])
+        every = next((n for n in range(every, 2 * every) if not turn % n), every)
     grids = {FITTED: fitted, task.settings.method: residual}
     grids = {method: grid[::every, ::every] for method, grid in grids.items()}
     anomaly = task[p.ANOMALY][::every, ::every]
-    for method in (method for method in _COMPARED if method not in grids):
+    alike = () if p.SUPPORT in task else ("polynomial",)  # the fitted one is that already
+    for method in (method for method in _COMPARED if method not in (*grids, *alike)):
         # A map may be too small for a method, which only matters if that is asked for.
         with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
             grids[method] = _usual_residual(task, method, anomaly)
@@ -133,6 +138,9 @@ def _usual_residual(task: Separating, method: str, grid: xr.DataArray) -> xr.Dat
 def _words(grid: xr.DataArray, which: int) -> str:
     """What the regional field of `grid` is (0), or its title (1)."""
     if (method := grid.attrs["separation"]) == FITTED:
+        if lattice(grid).geographic:
+            whole = f"the polynomial of degree {grid.attrs['degree']} on the sphere that fits best"
+            return (whole, "Fitted polynomial")[which]
         whole = f"{surface(grid.attrs['degree'])} that was fitted together with the bodies"
         return (whole, "Fitted with the bodies")[which]
     value = setting_text(SeparationSettings, SETTINGS[method], grid.attrs[SETTINGS[method]])

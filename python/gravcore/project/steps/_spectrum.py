@@ -22,7 +22,7 @@ _SOURCES = {"Source": "sources", "Regional": "deep sources", "Residual": "shallo
 def _work(task: Task[SpectrumSettings]) -> None:
     given, grid = task.settings, task[p.ANOMALY]
     task.results(**dict.fromkeys([*_RESULTS, "regional_error", "residual_error", "top_limit"]))
-    if not (given or task[p.SUPPORT].anything):
+    if not given and p.SUPPORT in task and not task[p.SUPPORT].anything:
         task.note("The spectrum is that of noise and a regional field, and gives no depths.")
         return
     try:

@@ -1,0 +1,164 @@
+"""Where the nodes of a grid in degrees lie, if it is too wide or too polar to pass for flat."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from gravcore.base._checks import BoolArray, FloatArray
+from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.geo._gaps import without_gaps
+from gravcore.geo._grids import Lattice, wrapped
+from gravcore.geo._sphere import FLAT_REACH, local_axes, reach, unit_vectors
+
+_MOST_STRETCH = 0.02  # of a length, in a grid that is taken as flat
+_RIM = 12  # nodes, over which a spline forgets an edge
+
+
+@dataclass(frozen=True)
+class Globe:
+    """Ascending axes in degrees, on a sphere of `radius` metres."""
+
+    east: FloatArray
+    north: FloatArray
+    radius: float
+
+    @classmethod
+    def under(cls, nodes: Lattice) -> Self | None:
+        """None for a grid that one pair of steps in metres describes well."""
+        if not nodes.geographic:
+            return None
+        grid = nodes.source
+        height = (
+            grid["upward"].mean().item() if "upward" in grid.coords else grid.attrs.get("upward")
+        )
+        if not isinstance(height, int | float | np.number) or not abs(height) < 1e8:
+            height = 0.0
+        globe = cls(nodes.east, nodes.north.clip(-90, 90), MEAN_EARTH_RADIUS + float(height))
+        stretch = np.abs(globe.widths / globe.steps[1] - 1).max()
+        lifted = height / MEAN_EARTH_RADIUS
+        return globe if max(stretch, lifted) > _MOST_STRETCH or globe.is_wide else None
+
+    @cached_property
+    def angles(self) -> tuple[float, float]:
+        """Radians between nodes along (north, east)."""
+        north, east = (
+            np.radians(np.ptp(axis)) / (axis.size - 1) for axis in (self.north, self.east)
+        )
+        return float(north), float(east)
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """The same in metres, at the middle latitude."""
+        shrink = float(np.cos(np.radians(self.north.mean())))
+        return self.radius * self.angles[0], self.radius * self.angles[1] * shrink
+
+    @cached_property
+    def widths(self) -> FloatArray:
+        """Metres between the nodes of each row, (rows, 1)."""
+        return self.radius * self.angles[1] * np.cos(np.radians(self.north))[:, None]
+
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether it is as wide as a continent, or goes round a pole."""
+        east, north = (np.linspace(axis[0], axis[-1], 9) for axis in (self.east, self.north))
+        return np.ptp(east) > 90 or reach(east, north[:, None]) > FLAT_REACH
+
+    @cached_property
+    def turn(self) -> int:
+        """The number of different meridians if the grid goes all round, or else 0."""
+        count = 2 * np.pi / self.angles[1]
+        return (
+            round(count) if abs(count - round(count)) < 0.05 and count < self.east.size + 0.5 else 0
+        )
+
+    @cached_property
+    def poles(self) -> tuple[bool, bool]:
+        """Whether the rows come within one step of the (south, north) pole."""
+        near = 90 - 1.01 * np.degrees(self.angles[0])
+        return bool(-self.north[0] > near), bool(self.north[-1] > near)
+
+    @property
+    def areas(self) -> FloatArray:
+        """Each node's cell in m². A repeated meridian has none."""
+        middle, half = np.radians(self.north)[:, None], self.angles[0] / 2
+        low, high = (
+            np.sin(np.clip(middle + side, -np.pi / 2, np.pi / 2)) for side in (-half, half)
+        )
+        own = np.arange(self.east.size) < (self.turn or self.east.size)
+        return self.radius**2 * self.angles[1] * (high - low) * own
+
+    @property
+    def places(self) -> FloatArray:
+        """Each node's unit vector, along a last axis."""
+        return unit_vectors(self.east, self.north[:, None])
+
+    def outline(self, known: BoolArray) -> BoolArray:
+        """The `known` nodes beside a gap or an edge. A seam or an enclosed pole is no edge."""
+        wide = np.pad(known, 1)
+        if self.turn:
+            wide[:, 0], wide[:, -1] = wide[:, self.turn], wide[:, -1 - self.turn]
+            wide[0], wide[-1] = self.poles
+        return known & ~(wide[2:, 1:-1] & wide[:-2, 1:-1] & wide[1:-1, 2:] & wide[1:-1, :-2])
+
+    def plane(self, values: FloatArray, chosen: BoolArray) -> FloatArray:
+        """A level and the three factors of the unit vector that fit the `chosen` nodes.
+
+        Unless the grid goes all round, it slopes but does not arch over the grid's middle.
+        """
+        rows, columns = np.divmod(
+            (at := np.flatnonzero(chosen))[:: at.size // 100_000 | 1], self.east.size
+        )
+        middle = unit_vectors(self.east.mean(), self.north.mean())
+        axes = np.eye(3) if self.turn else local_axes(middle)[:2]
+        places, data = unit_vectors(self.east[columns], self.north[rows]), values[rows, columns]
+        centre = places.mean(axis=0)
+        slope = np.linalg.lstsq((places - centre) @ axes.T, data - data.mean(), 1e-3)[0] @ axes
+        return np.r_[data.mean() - centre @ slope, slope]
+
+    def on(self, plane: FloatArray) -> FloatArray:
+        """Such a plane's values at the nodes."""
+        east, north = np.radians(self.east), np.radians(self.north)[:, None]
+        around = plane[1] * np.cos(east) + plane[2] * np.sin(east)
+        return np.cos(north) * around + (plane[0] + plane[3] * np.sin(north))
+
+    def round_about(self, values: FloatArray, columns: int) -> FloatArray:
+        """`values` with so many more columns on each side, from across the seam."""
+        return values[:, np.arange(-columns, self.east.size + columns) % self.turn]
+
+    def filled(self, values: FloatArray) -> FloatArray:
+        """`values` without gaps, which may lie across the seam."""
+        if not self.turn or not np.isnan(values).any():
+            return without_gaps(values, self.steps)
+        more = self.turn // 4 + 1
+        wide = without_gaps(self.round_about(values, more), self.steps)
+        share = np.linspace(0, 1, 2 * more + 2)[1:-1]
+        seam = slice(self.turn, self.turn + 2 * more)
+        wide[:, seam] += share * (wide[:, : 2 * more] - wide[:, seam])
+        return wide[:, 2 * more + (np.arange(self.east.size) - more) % self.turn]
+
+    def indices(self, places: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
+        """The fractional row and column of unit vectors, and whether they lie on the grid."""
+        x, y, z = np.moveaxis(places, -1, 0)
+        longitude = wrapped(np.degrees(np.arctan2(y, x)), self.east.mean())
+        row = (np.arctan2(z, np.hypot(x, y)) - np.radians(self.north[0])) / self.angles[0]
+        column = np.radians(longitude - self.east[0]) / self.angles[1]
+        south, north = (1e-6 + 2 * bool(self.turn and pole) for pole in self.poles)
+        inside = (row >= -south) & (row <= self.north.size - 1 + north)
+        if not self.turn:
+            inside &= (column >= -1e-6) & (column <= self.east.size - 1 + 1e-6)
+        return row, column, inside
+
+    def between(self, values: FloatArray, places: FloatArray) -> FloatArray:
+        """`values`, which have no gaps, at unit vectors by splines; NaN off the grid."""
+        row, column, inside = self.indices(places)
+        if self.turn:
+            values, column = self.round_about(values, _RIM), column + _RIM
+        rim = min(_RIM, min(values.shape) - 1)
+        values = np.pad(values, rim, "reflect", reflect_type="odd")
+        found = np.full(row.shape, np.nan)
+        at = row[inside] + rim, column[inside] + rim
+        found[inside] = ndimage.map_coordinates(values, at, order=5, mode="mirror")
+        return found
