@@ -68,7 +68,7 @@ def grid(
     check_outputs(outputs, [file])
     for path in {output, str(standard_error or "-")} - {"-"}:
         grid_output_format(path, None)
-    placing: dict[str, Any] = {"region": region, "heights": not smooth}
+    placing: dict[str, Any] = {"region": region, "heights": not smooth, "sphere": True}
     data = read_station_data(file, value, Printing(projection), table_options, **placing)
     suspects = suspects.but(keep=["all"]) if settings.robust is False else suspects
     data, comparison = counted(data, Printing(suspects), bounded=region is not None), None

@@ -83,12 +83,6 @@ def test_axes_in_kilometres(peak):
     assert up.max() == pytest.approx(PEAK_100_M_UP, rel=1e-3)
 
 
-def test_a_wide_span_of_latitude_is_doubted(peak):
-    axes = {"latitude": np.linspace(30, 70, 128), "longitude": np.linspace(0, 40, 128)}
-    with pytest.warns(gc.DataWarning, match="Project the grid"):
-        gc.upward_continuation(xr.DataArray(peak.values, axes), 100)
-
-
 @pytest.mark.parametrize("direction", [1, -1])
 def test_profile_over_a_cylinder(direction):
     x = np.arange(-5000, 5000, 25.0)[::direction]

@@ -125,34 +125,43 @@ class SphericalTransform(Transform):
 
         rows = np.hstack([self._by_degree(gain), self._by_ladder(response)])
         kept = gain(np.array([0.0, 1, 1, 1])) if self._is_global else plane is self.plane
-        return self._grid(rows, self._globe.on(self._trend * kept))
+        return self._with_gaps(self._grid(rows) + self._globe.on(self._trend * kept))
 
     def slope(self, eastward: bool, order: int) -> FloatArray:
         """Along the parallels or the meridians."""
-        globe, turned = self._globe, 90 * order
-        east, north, trend = globe.east, globe.north[:, None], self._trend[1:]
-        if not eastward:
-            waves = 2 * np.pi * np.fft.fftfreq(len(self._rows))[:, None]
-            spectrum = scipy.fft.fft(self._rows, axis=0) * slope_factors(waves, order)
-            rows = scipy.fft.ifft(spectrum, axis=0)[self._own] / globe.angles[0] ** order
-            return (
-                self._grid(rows, unit_vectors(east, north + turned) @ trend) / globe.radius**order
-            )
+        values = self._along_parallels(order) if eastward else self._along_meridians(order)
+        return self._with_gaps(values)
+
+    def _along_meridians(self, order: int) -> FloatArray:
+        globe, waves = self._globe, 2 * np.pi * np.fft.fftfreq(len(self._rows))[:, None]
+        spectrum = scipy.fft.fft(self._rows, axis=0) * slope_factors(waves, order)
+        rows = scipy.fft.ifft(spectrum, axis=0)[self._own] / globe.angles[0] ** order
+        trend = unit_vectors(globe.east, globe.north[:, None] + 90 * order) @ self._trend[1:]
+        return (self._grid(rows) + trend) / globe.radius**order
+
+    def _along_parallels(self, order: int) -> FloatArray:
+        globe = self._globe
         rows = self._rows[self._own] * slope_factors(self._orders * globe.angles[1], order)
         highest = _FINEST * self._finest * globe.widths / globe.angles[1] + _EXACT_ORDERS
         rows[self._orders > highest] = 0
-        own = unit_vectors(east + turned, north)[..., :2] @ trend[:2] * globe.angles[1] ** order
-        values = self._grid(rows, own, gaps=False) / globe.widths**order
-        for edge in values, values[::-1]:  # a pole has no parallel, so take the limit towards it
-            if abs(globe.north[0 if edge is values else -1]) > 90 - 1e-6:
-                edge[0] = [4, -6, 4, -1] @ edge[1:5] if len(edge) > 5 and order == 1 else edge[1]
-        return values if self.gaps is None else np.where(self.gaps, np.nan, values)
-
-    def _grid(self, rows: Complex, trend: FloatArray, gaps: bool = True) -> FloatArray:
-        values = scipy.fft.irfft(rows, self._size)[:, np.arange(self.shape[1]) % self._size] + trend
-        if gaps and self.gaps is not None:
-            values[self.gaps] = np.nan
+        turned = unit_vectors(globe.east + 90 * order, globe.north[:, None])
+        trend = turned[..., :2] @ self._trend[1:3] * globe.angles[1] ** order
+        values = (self._grid(rows) + trend) / globe.widths**order
+        for row, inward in (0, 1), (-1, -1):  # a pole has no parallel, so take the limit towards it
+            if abs(globe.north[row]) < 90 - 1e-6:
+                continue
+            values[row] = values[row + inward]
+            if globe.turn and order == 1:
+                around = np.exp(1j * np.radians(globe.east))
+                meridians = self._along_meridians(1)[row] * around.conj()
+                values[row] = np.real(2j * inward * meridians[: globe.turn].mean() * around)
         return values
+
+    def _grid(self, rows: Complex) -> FloatArray:
+        return scipy.fft.irfft(rows, self._size)[:, np.arange(self.shape[1]) % self._size]
+
+    def _with_gaps(self, values: FloatArray) -> FloatArray:
+        return values if self.gaps is None else np.where(self.gaps, np.nan, values)
 
     @property
     def _finest(self) -> float:

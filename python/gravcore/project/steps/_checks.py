@@ -62,10 +62,8 @@ def _work(task: Task[CheckSettings]) -> None:
         task.note("The stations have no names, so they go by their row's number, from 1.")
     named = stations.assign(station=station_names(stations))
     if on_sphere(task):  # there easting and northing are degrees, and a grid's nodes no survey
-        named = named.assign(longitude=named["easting"], latitude=named["northing"])
-        named = named.drop(columns=["easting", "northing"]).iloc[
-            : 0 if p.FROM_GRID in task else None
-        ]
+        degrees = {"longitude": named.pop("easting"), "latitude": named.pop("northing")}
+        named = named[["station"]] if p.FROM_GRID in task else named.assign(**degrees)
     findings = check_survey(named, task.get(p.NETWORK), tolerance=settings.tolerance)
     doubts = {
         check: stations.index.isin(findings["row"][findings["check"] == check])
