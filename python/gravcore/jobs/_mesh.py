@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import xarray as xr
 
 from gravcore.base._checks import Points
@@ -34,7 +33,8 @@ def build_mesh(
     ground = ground if settings.top is None else settings.top
     if spherical:
         stations = stations[0], stations[1], sea + stations[2]
-        ground = ground if ground is None else np.float64(sea) + ground
+        ground = ground.astype(float) if isinstance(ground, xr.DataArray) else ground
+        ground = None if ground is None else ground + sea
     if settings.mesh:
         job.refuse(job.spell("mesh"), "blocks", "depth", "top", *DESIGN)
         mesh = read_mesh(settings.mesh)
