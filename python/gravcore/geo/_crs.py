@@ -36,6 +36,11 @@ def parse_crs(crs: object) -> pyproj.CRS:
         ) from None
 
 
+def is_sphere(crs: str | None) -> bool:
+    """Whether positions in this system are longitude and latitude."""
+    return crs is not None and (crs == "sphere" or parse_crs(crs).is_geographic)
+
+
 def local_crs(longitude: ArrayLike, latitude: ArrayLike) -> str:
     """The UTM zone of the points' middle or, where no zone serves, a projection centred there."""
     longitude, latitude = finite("longitude", longitude), finite("latitude", latitude)

@@ -1,7 +1,8 @@
-"""The line of a profile on the map: straight stretches, or geodesics on a map in degrees."""
+"""The line of a profile on the map: straight stretches, geodesics or great circles."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import pyproj
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray, finite, positive, whole
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.geo._crs import parse_crs, transform
 
 MOST_SAMPLES = 5_000_000
 
 _GEOD = pyproj.Geod(ellps="WGS84")
+_SPHERE = pyproj.Geod(a=MEAN_EARTH_RADIUS, f=0)
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,15 @@ class Line:
     corners: FloatArray
     geographic: bool = False
     unit: float = 1.0
+    spherical: bool = False  # great circles, in place of the ellipsoid's geodesics
 
     @property
     def axes(self) -> tuple[str, str]:
         return ("longitude", "latitude") if self.geographic else ("easting", "northing")
+
+    @property
+    def _geod(self) -> pyproj.Geod:
+        return _SPHERE if self.spherical else _GEOD
 
     @cached_property
     def _stretches(self) -> tuple[FloatArray, FloatArray]:
@@ -68,7 +76,9 @@ class Line:
         stretch = np.clip(np.searchsorted(reached, distance, "right") - 1, 0, bearings.size - 1)
         (east, north), rest = self.corners[stretch].T, distance - reached[stretch]
         if self.geographic:
-            longitude, latitude, _ = _GEOD.fwd(east, north, np.degrees(bearings[stretch]), rest)
+            longitude, latitude, _ = self._geod.fwd(
+                east, north, np.degrees(bearings[stretch]), rest
+            )
             return east + (longitude - east + 180) % 360 - 180, latitude
         span = np.diff(self.corners, axis=0)[stretch].T * (rest / np.diff(reached)[stretch])
         return east + span[0], north + span[1]
@@ -77,10 +87,8 @@ class Line:
         """Distance of the nearest point of the line, and offset to its left; NaN past the ends."""
         bearings, reached = self._stretches
         distance, offset = np.full(east.shape, np.nan), np.full(east.shape, np.inf)
-        for at, (corner, length) in enumerate(zip(self.corners, np.diff(reached), strict=False)):
-            bearing, radius = self._polar(*corner, east, north)
-            turn = bearings[at] - bearing
-            along, left = radius * np.cos(turn), radius * np.sin(turn)
+        for at, length in enumerate(np.diff(reached)):
+            along, left = self.beside(east, north, at)
             foot = np.clip(along, 0, length)
             away = np.copysign(np.hypot(left, along - foot), left)
             past = (along < -1e-3) & (at == 0) | (along > length + 1e-3) & (at == bearings.size - 1)
@@ -88,11 +96,24 @@ class Line:
             distance[nearer], offset[nearer] = reached[at] + foot[nearer], away[nearer]
         return distance, offset
 
+    def beside(
+        self, east: FloatArray, north: FloatArray, stretch: int = 0
+    ) -> tuple[FloatArray, FloatArray]:
+        """Distance along one stretch, carried on past its ends, and offset to its left."""
+        bearing, radius = self._polar(*self.corners[stretch], east, north)
+        turn = self._stretches[0][stretch] - bearing
+        if not self.geographic:
+            return radius * np.cos(turn), radius * np.sin(turn)
+        arc = radius / MEAN_EARTH_RADIUS
+        along = np.arctan2(np.sin(arc) * np.cos(turn), np.cos(arc))
+        along += 2 * np.pi * (along < min(self.length / (2 * MEAN_EARTH_RADIUS) - np.pi, -1e-9))
+        return MEAN_EARTH_RADIUS * along, MEAN_EARTH_RADIUS * np.arcsin(np.sin(arc) * np.sin(turn))
+
     def _polar(self, *ends: Any) -> tuple[FloatArray, FloatArray]:
         """Bearing in radians and length in metres from (east, north) to (east, north)."""
         x1, y1, x2, y2 = (np.array(values) for values in np.broadcast_arrays(*ends))
         if self.geographic:
-            bearing, _, length = _GEOD.inv(x1, y1, x2, y2)
+            bearing, _, length = self._geod.inv(x1, y1, x2, y2)
             return np.radians(bearing), np.asarray(length)
         return np.arctan2(x2 - x1, y2 - y1), np.hypot(x2 - x1, y2 - y1) * self.unit
 
@@ -133,6 +154,36 @@ def line_on(
     if geographic:
         _check_latitudes(corners)
     return Line(finite("The line", corners), geographic, unit)
+
+
+def great_circles(corners: FloatArray) -> Line:
+    """The line through `corners` on the sphere at sea level, the short way between each two.
+
+    Two points on the equator that are written 180° or 360° apart are joined along it, and the
+    poles along the first one's meridian.
+    """
+    _check_latitudes(corners)
+    rows = [corners[0]]
+    for start, end in pairwise(corners):
+        if start[1] == end[1] == 0 and abs(end[0] - start[0]) in (180, 360):
+            rows += [*np.linspace(start, end, 5)[1:-1]]
+        elif abs(end[1] - start[1]) == 180:
+            rows.append(start * [1, 0])
+        elif not 1e-3 < (length := _SPHERE.inv(*start, *end)[2]) < np.pi * MEAN_EARTH_RADIUS - 1:
+            which = "the same place" if length < 1 else "on opposite sides of the Earth"
+            raise InputError(
+                f"{point(start)} and {point(end)} are {which}, so no one great circle joins them. "
+                "Move one of them."
+            )
+        rows.append(end)
+    return Line(np.array(rows), geographic=True, spherical=True)
+
+
+def ends_through(place: ArrayLike, azimuth: float, distances: ArrayLike) -> FloatArray:
+    """Rows of points at signed distances in metres along the great circle through `place`."""
+    longitude, latitude = np.asarray(place)
+    given = np.broadcast_arrays(longitude, latitude, azimuth, distances)
+    return np.column_stack(_SPHERE.fwd(*(np.array(values, float) for values in given))[:2])
 
 
 def _check_latitudes(corners: FloatArray) -> None:

@@ -1,5 +1,7 @@
 """Values of grids and of the ground at the points of a line."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +12,7 @@ from gravcore.geo._crs import WGS84, transform
 from gravcore.geo._grids import Lattice, lattice, wrapped
 from gravcore.geo._interpolation import interpolate
 from gravcore.geo._line import Line, point
+from gravcore.geo._sphere import in_one_run
 from gravcore.geo._stations import require_columns
 
 
@@ -17,7 +20,8 @@ def check_on_map(line: Line, east: FloatArray, north: FloatArray, what: str, crs
     """Refuse a line with a corner beyond the axes `east` and `north`."""
     x, y = line.corners.T
     x = wrapped(x, (east[0] + east[-1]) / 2) if line.geographic else x
-    off = _beyond(x, east, 1e-6) | _beyond(y, north, 1e-6)
+    at_pole = line.geographic & (np.abs(y) == 90)  # where any longitude will do
+    off = (_beyond(x, east, 1e-6) & ~at_pole) | _beyond(y, north, 1e-6)
     if not off.any():
         return
     at = int(np.argmax(off))
@@ -39,9 +43,29 @@ def _beyond(values: FloatArray, axis: FloatArray, steps: float) -> np.ndarray:
     return (values < axis[0] - margin) | (values > axis[-1] + margin)
 
 
+def closed(nodes: Lattice) -> Lattice:
+    """A grid that goes all round, carried on by two nodes past its seam and over its poles."""
+    down, across = nodes.steps
+    count = round(360 / across) if nodes.geographic else 0
+    if not 0 <= nodes.east.size - count <= 1 or abs(count * across - 360) > 0.05 * across:
+        return nodes
+    columns = np.arange(-2, count + 3)
+    values, north = nodes.values[:, columns % count], nodes.north
+    for sign in (1, -1):  # the south pole, and then the north pole with the rows upside down
+        gap = 2 * (90 + sign * north[0]) / down  # in steps, from the first row to its mirror image
+        if min(abs(gap), abs(gap - 1)) < 0.05 and len(values) > 2:
+            beyond = values[1 - round(gap) :][1::-1]
+            sides = ((columns + half) % count + 2 for half in (count // 2, (count + 1) // 2))
+            values = np.concatenate([sum(beyond[:, side] for side in sides) / 2, values])
+            north = np.r_[north[0] - sign * down * np.array([2, 1]), north]
+        values, north = values[::-1], north[::-1]
+    return replace(nodes, values=values, east=nodes.east[0] + columns * 360 / count, north=north)
+
+
 def sample_grid(nodes: Lattice, east: FloatArray, north: FloatArray, method: str) -> FloatArray:
     """The grid at points; NaN in gaps and more than half a step outside."""
     east = wrapped(east, nodes.east.mean()) if nodes.geographic else east
+    nodes = closed(nodes)
     row, column = (
         np.interp(wanted, axis, np.arange(axis.size))
         for wanted, axis in ((north, nodes.north), (east, nodes.east))
@@ -94,6 +118,9 @@ def _between_stations(
     names = ["longitude", "latitude"] if degrees else ["easting", "northing"]
     require_columns(stations, *names, "elevation")
     known = numbers("topography", stations[[*names, "elevation"]].dropna())
+    if degrees and len(known):
+        known = np.column_stack([in_one_run(known[:, 0]), known[:, 1:]])
+        east = wrapped(east, (known[:, 0].min() + known[:, 0].max()) / 2)
     try:
         middle = known[0, :2]
         surface = LinearNDInterpolator(known[:, :2] - middle, known[:, 2])

@@ -14,6 +14,7 @@ from gravcore.geo._crs import (
     far_away,
     ground_lengths,
     in_metres,
+    is_sphere,
     local_crs,
     parse_crs,
     transform,
@@ -49,11 +50,6 @@ def goes_round(longitude: ArrayLike, latitude: ArrayLike, job: Projecting) -> bo
         "so the work is done on the sphere"
     )
     return is_sphere(job.choose("crs", WGS84, reason))
-
-
-def is_sphere(crs: str | None) -> bool:
-    """Whether positions in this system are longitude and latitude."""
-    return crs is not None and (crs == "sphere" or parse_crs(crs).is_geographic)
 
 
 def _without_strays(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:

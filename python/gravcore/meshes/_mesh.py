@@ -115,6 +115,13 @@ class Mesh:
         """The row and the column that hold each place, or else are nearest to it."""
         return self._northing[1:-1].searchsorted(north), self._easting[1:-1].searchsorted(east)
 
+    def _covers(self, east: FloatArray, north: FloatArray) -> BoolArray:
+        """Whether each place lies over the mesh, or within rounding of its rim."""
+        inside = np.ones(np.shape(east), bool)
+        for edges, at in (self._easting, east), (self._northing, north):
+            inside &= np.abs(at - (edges[0] + edges[-1]) / 2) <= (0.5 + 1e-9) * np.ptp(edges)
+        return inside
+
     def _check(self) -> None:
         """Refuse edges that this kind of mesh cannot have."""
 

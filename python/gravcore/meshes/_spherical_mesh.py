@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import Coordinates, FloatArray, IntArray, Points, positions
+from gravcore.base._checks import BoolArray, Coordinates, FloatArray, IntArray, Points, positions
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
@@ -117,6 +117,10 @@ class SphericalMesh(Mesh):
 
     def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
         return super()._under(wrapped(east, self._easting[[0, -1]].mean()), north)
+
+    def _covers(self, east: FloatArray, north: FloatArray) -> BoolArray:
+        mid = self._easting[[0, -1]].mean()
+        return super()._covers(np.where(np.abs(north) > 90 - 1e-7, mid, wrapped(east, mid)), north)
 
     def _check(self) -> None:
         if (span := np.ptp(self._easting)) > 360 + _ROUNDING:

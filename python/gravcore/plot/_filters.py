@@ -11,7 +11,8 @@ import xarray as xr
 from gravcore.base._checks import choice
 from gravcore.geo._grids import lattice
 from gravcore.maps.filters._spectrum import named_lines
-from gravcore.plot._maps import draw_map, map_unit, plot_map
+from gravcore.plot._frames import Frame, grid_frame
+from gravcore.plot._maps import draw_map, plot_map
 from gravcore.plot._sheet import Sheet, add_colorbar
 from gravcore.plot._style import colors, literal, new_figure
 
@@ -208,7 +209,7 @@ def plot_filtered(
     signed = str(grid.name).startswith(("residual", "tilt", "derivative", "second"))
     figure = plot_map(grid, title=title, centered=signed, **options)
     if features is not None:
-        _draw_features(figure, features, map_unit(lattice(grid)))
+        _draw_features(figure, features, grid_frame(lattice(grid)))
     return figure
 
 
@@ -219,16 +220,16 @@ def _per_kilometre(grid: xr.DataArray) -> xr.DataArray:
     return grid.copy(data=grid.values * 1000 ** len(length)).assign_attrs(units=f"{base}/k{length}")
 
 
-def _draw_features(figure: Figure, features: pd.DataFrame, unit: float) -> None:
+def _draw_features(figure: Figure, features: pd.DataFrame, frame: Frame) -> None:
     from matplotlib.collections import LineCollection
 
     axes = figure.axes[0]
     names = ["easting", "northing"] if "easting" in features else ["longitude", "latitude"]
     if "line" in features:
-        lines = [line[names].to_numpy() / unit for _, line in features.groupby("line")]
+        lines = [frame.path(line[names].to_numpy()) for _, line in features.groupby("line")]
         axes.add_collection(LineCollection(lines, colors="crimson", lw=1.2), autolim=False)
     elif len(features):
-        east, north = features[names].to_numpy().T / unit
+        east, north = frame.place(*features[names].to_numpy().T)
         dots = axes.scatter(east, north, 14, features["depth"], cmap="Reds", ec="k", lw=0.3)
         add_colorbar(figure, dots, "Depth (m)")
 
@@ -251,7 +252,9 @@ def _panel(stack: xr.DataArray, titles: list[str], centered: bool) -> tuple[Figu
             _draw_profile(axes, grid, title)
             axes.set_ylim(scale["vmin"], scale["vmax"])
         else:
-            draw_map(axes, grid, **scale)
+            frame = grid_frame(nodes := lattice(grid))
+            frame.dress(axes)
+            draw_map(axes, frame, nodes, **scale)
             axes.set_title(title)
     if cells[0].images:
         units = literal(stack.attrs.get("units", ""))

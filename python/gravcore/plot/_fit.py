@@ -11,9 +11,12 @@ from numpy.typing import ArrayLike
 
 from gravcore.base._checks import Coordinates, FloatArray, one_each, positions
 from gravcore.base._errors import InputError
+from gravcore.geo._crs import is_sphere
 from gravcore.geo._overlay import Overlay
+from gravcore.geo._sphere import HIGHEST_HEIGHT
 from gravcore.geo._stations import require_columns
-from gravcore.plot._maps import draw_scale, map_panels
+from gravcore.plot._frames import Frame, frame_around
+from gravcore.plot._maps import map_panels
 from gravcore.plot._overlays import draw_overlays
 from gravcore.plot._sheet import Sheet
 from gravcore.plot._style import colors, is_symmetric, literal
@@ -43,7 +46,7 @@ def plot_fit(
     Parameters
     ----------
     coordinates : tuple of arrays
-        (easting, northing, upward) of the stations, in metres.
+        (easting, northing, upward) of the stations in metres, or (longitude, latitude, radius).
     data, predicted : array
         One finite value a station, in `units`.
     units : str
@@ -53,7 +56,8 @@ def plot_fit(
     overlays : sequence of Overlay
         Lines and points to draw on top, from `read_overlay`.
     crs : str, optional
-        The projected system of the coordinates, which overlays in another system need.
+        The system of the coordinates, which overlays in another system need. "EPSG:4326" says
+        that they are degrees where heights stand in place of radii.
     limits : (float, float), optional
         The values at the ends of the colour bar of data and prediction. By default they follow
         the data.
@@ -73,15 +77,14 @@ def plot_fit(
     >>> figure.axes[2].get_title()
     'Difference, RMS 0.2 mGal'
     """
-    (east, north, _), shape = positions(coordinates)
+    (east, north, upward), shape = positions(coordinates)
     observed = one_each("data", data, shape, "coordinates")
     computed = one_each("predicted", predicted, shape, "coordinates")
     misfit = observed - computed
-    x, y = east / 1000, north / 1000
-    margin = 0.03 * max(np.ptp(x), np.ptp(y)) or 0.01
-    aspect = (np.ptp(y) + 2 * margin) / (np.ptp(x) + 2 * margin)
+    radii = upward.min() > HIGHEST_HEIGHT and np.abs(north).max() <= 90
+    frame = frame_around(east, north, bool(radii) or is_sphere(crs), crs, 0.03)
     sheet, panels = map_panels(
-        3, aspect, columns=3, bar="below", names=len(overlays), heading=bool(title)
+        3, frame, columns=3, bar="below", names=len(overlays), heading=bool(title)
     )
     centered = _is_balanced(observed) if limits is None else is_symmetric(limits)
     scale = colors(observed, centered, limits)
@@ -90,13 +93,11 @@ def plot_fit(
     for axes, values, name, own in zip(
         panels, (observed, computed, misfit), titles, scales, strict=True
     ):
-        sheet.colorbar(_draw_values(axes, x, y, values, own), values, units, below=axes)
-        axes.set(
-            xlim=(x.min() - margin, x.max() + margin), ylim=(y.min() - margin, y.max() + margin)
-        )
+        drawn = _draw_values(axes, frame, frame.unwrapped(east), north, values, own)
+        sheet.colorbar(drawn, values, units, below=axes)
         axes.set_title(literal(name), size=10, y=1)
-        draw_overlays(axes, overlays, crs, 1000)
-    draw_scale(panels[0])
+        draw_overlays(axes, overlays, frame)
+    frame.draw_scale(panels[0])
     sheet.legend()
     if title:
         sheet.title(title)
@@ -108,17 +109,23 @@ def _is_balanced(values: FloatArray) -> bool:
 
 
 def _draw_values(
-    axes: Axes, x: FloatArray, y: FloatArray, values: FloatArray, scale: dict[str, Any]
+    axes: Axes,
+    frame: Frame,
+    x: FloatArray,
+    y: FloatArray,
+    values: FloatArray,
+    scale: dict[str, Any],
 ) -> ScalarMappable:
     """Cells for the nodes of a grid, and dots for other points."""
     (east, column), (north, row) = (np.unique(axis, return_inverse=True) for axis in (x, y))
     if min(east.size, north.size) < 3 or east.size * north.size > 8 * x.size:
         axes.set_facecolor("0.85")  # white is a value
         size = np.clip(22_000 / x.size, 0.5, 25)
+        x, y = frame.place(x, y)
         return axes.scatter(x, y, size, values, linewidths=0, rasterized=x.size > 2000, **scale)
     image = np.full((north.size, east.size), np.nan)
     image[row, column] = values
-    return axes.pcolorfast(_edges(east), _edges(north), image, **scale)
+    return frame.draw_cells(axes, _edges(east), _edges(north), image, **scale)
 
 
 def _edges(nodes: FloatArray) -> FloatArray:

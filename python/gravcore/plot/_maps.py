@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._errors import InputError
-from gravcore.geo._crs import WGS84, far_away, transform
-from gravcore.geo._grids import Lattice, lattice, metres_per_degree, wrapped
+from gravcore.geo._crs import WGS84, far_away, is_sphere, transform
+from gravcore.geo._grids import Lattice, lattice, wrapped
 from gravcore.geo._overlay import Overlay
 from gravcore.geo._stations import require_columns
+from gravcore.plot._frames import Frame, frame_around, grid_frame
 from gravcore.plot._overlays import draw_overlays, write_beside
 from gravcore.plot._sheet import Sheet
-from gravcore.plot._style import colors, is_symmetric, round_ticks, white_rim
+from gravcore.plot._style import colors, is_symmetric, round_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 
 Stations: TypeAlias = pd.DataFrame | tuple[ArrayLike, ArrayLike]
 
-_MOST_NODES = 1200  # along an axis; a page can show no more
 _MOST_CONTOURED = 300
 _MOST_VECTORS = 2000  # more dots are stored as a picture in a PDF
 _MOST_NAMED = 20
@@ -52,7 +52,8 @@ def plot_map(
     grid : xarray.DataArray
         On `northing` and `easting` in metres, which are drawn in km, or on `latitude` and
         `longitude`. `attrs["units"]` labels the colour bar, and overlays in another system need
-        `attrs["crs"]`.
+        `attrs["crs"]`. A grid around a pole is seen from above it. A map in degrees has a scale
+        bar only if that is true within 5% all over.
     title : str, optional
         The figure's title; by default `attrs["long_name"]` or the grid's name.
     centered : bool, optional
@@ -86,18 +87,17 @@ def plot_map(
     >>> figure.savefig("anomaly.png")
     """
     nodes = lattice(grid)
-    dy, dx = nodes.steps_in_metres
-    aspect = dy * nodes.north.size / (dx * nodes.east.size)
+    frame = grid_frame(nodes)
     crossed = isinstance(stations, pd.DataFrame) and bool(_suspects(stations).any())
-    sheet = _map_sheet(aspect, (stations is not None) + crossed + len(overlays))
+    sheet = _map_sheet(frame, (stations is not None) + crossed + len(overlays))
     (axes,) = sheet.panels
     if centered is None:
         centered = "residual" in str(grid.name) and (limits is None or is_symmetric(limits))
     scale = colors(nodes.values, centered, limits)
-    image = draw_map(axes, grid, stations=stations, contours=contours, **scale)
-    draw_overlays(axes, overlays, WGS84 if nodes.geographic else nodes.crs, map_unit(nodes))
+    image = draw_map(axes, frame, nodes, stations=stations, contours=contours, **scale)
+    draw_overlays(axes, overlays, frame)
     title = title or grid.attrs.get("long_name") or str(grid.name or "").replace("_", " ")
-    return _finish(sheet, image, nodes.values, grid.attrs.get("units", ""), title, nodes.geographic)
+    return _finish(sheet, frame, image, nodes.values, grid.attrs.get("units", ""), title)
 
 
 def plot_stations(
@@ -147,39 +147,42 @@ def plot_stations(
     require_columns(stations, column)
     if stations[column].dtype.kind not in "fiu":
         raise InputError(f"The column {column} holds text, which has no colour.")
-    geographic = "easting" not in stations
-    crs, unit = (WGS84, 1.0) if geographic else (stations.attrs.get("crs"), 1000.0)
-    x, y = (axis / unit for axis in _positions(stations, geographic, crs))
-    if not np.isfinite(x + y).any():
+    geographic = is_in_degrees(stations)
+    crs = WGS84 if geographic else stations.attrs.get("crs")
+    east, north = _positions(stations, geographic, crs)
+    if not (framed := np.isfinite(east + north)).any():
         raise InputError("No station has a position.")
-    if geographic:
-        x = wrapped(x, x[np.isfinite(x)][0])
-    framed = np.isfinite(x + y) & ~far_away(x, y)
-    width, height = np.ptp(x[framed]), np.ptp(y[framed])
-    margin = 0.04 * max(width, height) or 0.01
+    framed &= ~far_away(wrapped(east, east[framed][0]) if geographic else east, north)
+    frame = frame_around(east[framed], north[framed], geographic, crs, 0.04)
+    x, y = frame.place(east, north)
     values, suspect = stations[column].to_numpy(float), _suspects(stations)
-    squeeze = np.cos(np.radians(np.nanmean(y))) if geographic else 1
-    aspect = (height + 2 * margin) / (width + 2 * margin) / squeeze
-    sheet = _map_sheet(aspect, int(suspect.any()) + len(overlays))
+    sheet = _map_sheet(frame, int(suspect.any()) + len(overlays))
     (axes,) = sheet.panels
     scale = colors(values[~suspect], centered, limits)
     size, many = np.clip(45_000 / x.size, 1.5, 42), x.size > _MOST_VECTORS
     rim: dict[str, Any] = {"edgecolors": "0.25", "linewidths": 0.3 if size > 10 else 0}
     dots = axes.scatter(x, y, size, values, rasterized=many, **rim, **scale)
-    axes.set_xlim(x[framed].min() - margin, x[framed].max() + margin)
-    axes.set_ylim(y[framed].min() - margin, y[framed].max() + margin)
     _cross(axes, x[suspect], y[suspect])
     if "station" in stations and suspect.sum() <= _MOST_NAMED:
         _name(axes, stations["station"].to_numpy()[suspect], x[suspect], y[suspect])
-    label_map(axes, geographic, float(np.nanmean(y)))
-    draw_overlays(axes, overlays, crs, unit)
-    return _finish(sheet, dots, values, units, title or column.replace("_", " "), geographic)
+    draw_overlays(axes, overlays, frame)
+    return _finish(sheet, frame, dots, values, units, title or column.replace("_", " "))
+
+
+def is_in_degrees(stations: pd.DataFrame) -> bool:
+    """Whether a table has no metres. In a run on the sphere, its easting is the longitude."""
+    if "northing" not in stations:
+        return True
+    if "latitude" in stations:
+        return np.array_equal(stations["northing"], stations["latitude"], equal_nan=True)
+    return is_sphere(stations.attrs.get("crs"))
 
 
 def map_panels(
-    count: int, aspect: float, columns: int | None = None, **room: Any
+    count: int, frame: Frame, columns: int | None = None, **room: Any
 ) -> tuple[Sheet, list[Axes]]:
-    """A sheet of maps in km that are `aspect` times as high as wide. `room` is as for `Sheet`."""
+    """A sheet of maps in one frame. `room` is as for `Sheet`."""
+    aspect = frame.aspect
     columns = min(
         count,
         columns
@@ -191,41 +194,43 @@ def map_panels(
         if number >= count:
             axes.set_visible(False)
             continue
-        label_map(axes)
+        frame.dress(axes)
         if number % columns:
             axes.set(ylabel="", yticks=[])
         if number + columns < count:
             axes.set(xlabel="", xticks=[])
+        elif (number + 1) % columns and number + 1 < count:  # it would touch its neighbour's first
+            left, right = axes.get_xlim()
+            ticks, last = axes.get_xticks(), right - 0.1 / width * (right - left)
+            axes.set_xticks(ticks[(ticks >= left) & (ticks < last)])
     return sheet, sheet.panels[:count]
 
 
-def _map_sheet(aspect: float, names: int) -> Sheet:
-    width = min(5.9, 5.6 / aspect)
-    return Sheet(1, 1, width, width * aspect, names=names)
+def _map_sheet(frame: Frame, names: int) -> Sheet:
+    width = min(5.9, 5.6 / frame.aspect)
+    sheet = Sheet(1, 1, width, width * frame.aspect, names=names)
+    frame.dress(sheet.panels[0])
+    return sheet
 
 
 def draw_map(
     axes: Axes,
-    grid: xr.DataArray,
+    frame: Frame,
+    nodes: Lattice,
     *,
-    centered: bool = False,
     stations: Stations | None = None,
     contours: bool = True,
     **scale: Any,
 ) -> AxesImage:
-    """Draw `grid` on `axes`, in km or degrees. `scale` overrides `cmap`, `vmin` or `vmax`."""
-    nodes = lattice(grid)
-    unit = map_unit(nodes)
-    skip = -(-max(nodes.values.shape) // _MOST_NODES)
-    values = np.ma.masked_invalid(nodes.values[::skip, ::skip])
-    east, north = nodes.east[::skip] / unit, nodes.north[::skip] / unit
-    dy, dx = (step * skip / unit / 2 for step in nodes.steps)
-    extent = east[0] - dx, east[-1] + dx, north[0] - dy, north[-1] + dy
-    scale = (colors(nodes.values, centered) if len(scale) < 3 else {}) | scale
+    """Draw a grid on `axes`, which `frame` has dressed, with `cmap`, `vmin` and `vmax`."""
+    east, north, values = frame.picture(nodes)
+    values = np.ma.masked_invalid(values)
+    dx, dy = (east[1] - east[0]) / 2, (north[1] - north[0]) / 2
     image = axes.imshow(
         values,
         origin="lower",
-        extent=extent,
+        extent=(east[0] - dx, east[-1] + dx, north[0] - dy, north[-1] + dy),
+        aspect=frame.stretch,
         interpolation="bilinear",
         interpolation_stage="data",
         **scale,
@@ -233,8 +238,7 @@ def draw_map(
     if contours:
         _contour(axes, east, north, values, scale)
     if stations is not None:
-        x, y = (axis / unit for axis in _positions(stations, nodes.geographic, nodes.crs))
-        x = wrapped(x, east.mean()) if nodes.geographic else x
+        x, y = frame.place(*_positions(stations, nodes.geographic, nodes.crs))
         suspect = (
             _suspects(stations) if isinstance(stations, pd.DataFrame) else np.zeros(x.size, bool)
         )
@@ -247,51 +251,13 @@ def draw_map(
             x[~suspect][::every], y[~suspect][::every], "k.", mew=0, label="Stations", **style
         )
         _cross(axes, x[suspect], y[suspect])
-    axes.set(xlim=extent[:2], ylim=extent[2:])
-    label_map(axes, nodes.geographic, float(north.mean()))
     return image
 
 
-def map_unit(nodes: Lattice) -> float:
-    """What to divide the grid's coordinates by to draw on its map."""
-    return 1.0 if nodes.geographic else 1000.0
-
-
-def label_map(axes: Axes, geographic: bool = False, latitude: float = 0.0) -> None:
-    """Label axes that are in km or in degrees, and give both directions one scale."""
-    axes.set_xlabel("Longitude (°)" if geographic else "Easting (km)")
-    axes.set_ylabel("Latitude (°)" if geographic else "Northing (km)")
-    axes.set_aspect(1 / np.cos(np.radians(latitude)) if geographic else 1)
-    axes.ticklabel_format(useOffset=False, style="plain")
-    pixels = axes.get_position(original=True).transformed(axes.figure.transFigure).size
-    rooms = np.multiply(pixels, (1.4, 2.8)) / axes.figure.dpi  # labels to the inch
-    for axis, room in zip((axes.xaxis, axes.yaxis), rooms, strict=True):
-        count = int(np.clip(round(room), 1, 6))
-        axis.set_major_locator(round_ticks(count, min_n_ticks=min(count, 2)))
-
-
-def draw_scale(axes: Axes, geographic: bool = False) -> None:
-    """A bar of a round length in the lower left corner; in degrees, true at the middle latitude."""
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    per_unit = float(metres_per_degree((south + north) / 2)[1]) if geographic else 1000.0
-    width = (east - west) * per_unit
-    power = 10 ** np.floor(np.log10(width / 4))
-    metres = power * max(step for step in (1, 2, 5) if step * power <= width / 4 * 1.001)
-    style: dict[str, Any] = {"transform": axes.transAxes, "color": "k", "zorder": 7}
-    rim = white_rim(4.5)
-    ends = [0.03, 0.03 + metres / width]
-    axes.plot(ends, [0.035] * 2, lw=2.5, solid_capstyle="butt", path_effects=rim, **style)
-    text = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    rim = white_rim(2.5)
-    axes.text(
-        sum(ends) / 2, 0.05, text, ha="center", va="bottom", size=9, path_effects=rim, **style
-    )
-
-
 def _finish(
-    sheet: Sheet, colored: ScalarMappable, values: ArrayLike, units: str, title: str, degrees: bool
+    sheet: Sheet, frame: Frame, colored: ScalarMappable, values: ArrayLike, units: str, title: str
 ) -> Figure:
-    draw_scale(sheet.panels[0], degrees)
+    frame.draw_scale(sheet.panels[0])
     sheet.colorbar(colored, values, units)
     sheet.legend()
     sheet.title(title[:1].upper() + title[1:])
@@ -313,7 +279,8 @@ def _positions(stations: Stations, geographic: bool, crs: str | None) -> tuple[F
         return tuple(np.asarray(axis, float).ravel() for axis in stations)
     if not geographic and crs and "longitude" in stations and stations.attrs.get("crs") != crs:
         return transform(stations["longitude"], stations["latitude"], WGS84, crs)
-    names = ("longitude", "latitude") if geographic else ("easting", "northing")
+    copied = "longitude" not in stations and "easting" in stations and is_in_degrees(stations)
+    names = ("longitude", "latitude") if geographic and not copied else ("easting", "northing")
     require_columns(stations, *names)
     return tuple(stations[name].to_numpy(float) for name in names)
 

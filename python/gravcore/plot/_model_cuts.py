@@ -1,21 +1,28 @@
-"""Level and vertical cuts through a block model, whose boundaries may differ by column."""
+"""Level and vertical cuts through a model, whose boundaries may differ by column."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._errors import InputError
-from gravcore.meshes._block_mesh import MODEL_DIMS, BlockMesh, block_mesh
+from gravcore.geo._crs import WGS84
+from gravcore.geo._grids import wrapped
+from gravcore.geo._line import Line, ends_through, great_circles
+from gravcore.geo._sphere import HIGHEST_HEIGHT
+from gravcore.meshes._mesh import Mesh, any_mesh, in_mesh_order
+
+_STEPS = 4000  # along a great circle, so that a step is narrower than a pixel
+_FARTHEST = 9.5e6  # m each way; the ends of a section must be under half a circle apart
 
 
 @dataclass(frozen=True)
 class DrawnModel:
     """A model on its mesh. `seen` is false for blocks that the data cannot see."""
 
-    mesh: BlockMesh
+    mesh: Mesh
     values: NDArray[np.floating]
     seen: BoolArray
     name: str
@@ -23,14 +30,20 @@ class DrawnModel:
     crs: str | None
 
     @classmethod
-    def of(cls, mesh: BlockMesh, model: ArrayLike, seen: ArrayLike | None = None) -> "DrawnModel":
-        values = _on_mesh("model", block_mesh(mesh), model)
+    def of(cls, mesh: Mesh, model: ArrayLike, seen: ArrayLike | None = None) -> "DrawnModel":
+        values = _on_mesh("model", any_mesh(mesh), model)
         mask = (
             np.broadcast_to(True, mesh.shape) if seen is None else _on_mesh("seen", mesh, seen) > 0
         )
         attrs = getattr(model, "attrs", {})
         name = attrs.get("long_name") or str(getattr(model, "name", None) or "model").capitalize()
-        return cls(mesh, values, mask, name, attrs.get("units", ""), attrs.get("crs"))
+        crs = WGS84 if mesh.spherical else attrs.get("crs")
+        return cls(mesh, values, mask, name, attrs.get("units", ""), crs)
+
+    @cached_property
+    def upward(self) -> FloatArray:
+        """The layers' boundaries as heights above sea level, for all columns or for each."""
+        return self.mesh.edges[2] - self.mesh._sea_level
 
     @property
     def signed(self) -> bool:
@@ -41,11 +54,16 @@ class DrawnModel:
     def top(self) -> float:
         """The height of the highest rock."""
         layer = np.flatnonzero(np.isfinite(self.values).any(axis=(1, 2)))[-1]
-        return float(np.max(self.mesh.upward[layer + 1]))
+        return float(np.max(self.upward[layer + 1]))
+
+    def as_heights(self, levels: FloatArray) -> FloatArray:
+        """On the sphere, a level may also be given by its radius."""
+        return levels - self.mesh._sea_level * (levels > max(HIGHEST_HEIGHT, self.upward.max()))
 
     def level(self, height: float) -> tuple[FloatArray, BoolArray]:
         """The values at a height in each column, and whether they are seen."""
-        boundaries = self.mesh.boundaries
+        levels = self.upward if self.upward.ndim == 3 else self.upward[:, None, None]
+        boundaries = np.broadcast_to(levels, self.mesh.boundaries.shape)
         if not boundaries[0].min() <= height <= boundaries[-1].max():
             raise InputError(
                 f"A slice at {height:g} m misses the model, which reaches from "
@@ -57,38 +75,65 @@ class DrawnModel:
         values, seen = (np.take_along_axis(a, layer, 0)[0] for a in (self.values, self.seen))
         return np.where(inside, values, np.nan), seen
 
-    def crossed(self, ends: FloatArray) -> tuple[FloatArray, IntArray, IntArray]:
-        """Along the line between `ends`: where it enters and leaves columns, and their indices."""
-        step, axes = ends[1] - ends[0], (self.mesh.easting, self.mesh.northing)
-        shares = [(edges - ends[0, k]) / step[k] for k, edges in enumerate(axes) if step[k]]
-        cuts = np.unique(np.concatenate([[0, 1], *shares]).clip(0, 1).round(12))
-        middles = ends[0] + (cuts[:-1] + cuts[1:])[:, None] / 2 * step
-        inside = np.ones(len(middles), bool)
-        for edges, place in zip(axes, middles.T, strict=True):
-            inside &= (edges[0] <= place) & (place <= edges[-1])
-        if not step.any() or not inside.any():
-            raise InputError(
-                f"The section from {ends[0].tolist()} to {ends[1].tolist()} misses the model, "
-                f"which covers easting {axes[0][0]:.0f} to {axes[0][-1]:.0f} and northing "
-                f"{axes[1][0]:.0f} to {axes[1][-1]:.0f} m."
+    def line(self, ends: FloatArray) -> Line:
+        """Straight between the rows of `ends`, or on the sphere along a great circle."""
+        return great_circles(ends) if self.mesh.spherical else Line(ends)
+
+    def crossed(self, line: Line) -> tuple[FloatArray, IntArray, IntArray, BoolArray]:
+        """Along a line: where it enters and leaves columns, their indices, and which are real."""
+        (start, end), axes = line.corners[[0, -1]], self.mesh.edges[:2]
+        if self.mesh.spherical:
+            cuts = np.linspace(0, line.length, _STEPS + 1)
+        else:
+            shares = [(e - a) / (b - a) for e, a, b in zip(axes, start, end, strict=True) if a != b]
+            cuts = line.length * np.unique(np.concatenate([[0, 1], *shares]).clip(0, 1).round(12))
+        middles = line.at((cuts[:-1] + cuts[1:]) / 2) if line.length else None
+        if middles is None or not (inside := self.mesh._covers(*middles)).any():
+            spans = (
+                f"{name} {edges[0]:.10g} to {edges[-1]:.10g}"
+                for name, edges in zip(line.axes, axes, strict=True)
             )
-        at = np.flatnonzero(inside)
-        column, row = (np.searchsorted(e[1:-1], middles[at, k]) for k, e in enumerate(axes))
-        return cuts[at[0] : at[-1] + 2] * np.hypot(*step), row, column
+            raise InputError(
+                f"The section from {start.tolist()} to {end.tolist()} misses the model, "
+                f"which covers {' and '.join(spans)}{'°' if line.geographic else ' m'}."
+            )
+        row, column = self.mesh._under(*middles)
+        new = np.flatnonzero(np.diff([row, column, inside], prepend=-1).any(axis=0))
+        return np.append(cuts[new], cuts[-1]), row[new], column[new], inside[new]
 
     def strongest(self) -> tuple[float, float]:
-        """Easting and northing of the seen block that differs most from its layer."""
+        """The position of the seen block that differs most from its layer."""
         peaks, inner = [], np.zeros(self.mesh.shape[1:], bool)
         # The rim of a model takes up whatever lies beyond it.
-        inner[tuple(slice(size // 8, size - size // 8) for size in inner.shape)] = True
+        rows, columns = (slice(size // 8, size - size // 8) for size in inner.shape)
+        east, north, _ = self.mesh.edges
+        if self.mesh.spherical and np.ptp(east) > 359.99:  # no rim at the seam, or at a pole
+            rows = slice(rows.start * (north[0] > -90), rows.stop if north[-1] < 90 else None)
+            columns = slice(None)
+        inner[rows, columns] = True
         for values, seen in zip(self.values, self.seen, strict=True):
             known = np.isfinite(values) & seen & inner
             usual = 0 if self.signed or not known.any() else np.median(values[known])
             away = np.where(known, np.abs(values - usual), -1)
             peaks.append((away.max(), *np.unravel_index(away.argmax(), away.shape)))
         _, row, column = max(peaks)
-        east, north = self.mesh.easting, self.mesh.northing
         return float(east[column : column + 2].mean()), float(north[row : row + 2].mean())
+
+    def usual_sections(self) -> list[list[float]]:
+        """West to east and south to north through the strongest block, from rim to rim."""
+        (x, y), (east, north, _) = self.strongest(), self.mesh.edges
+        if not self.mesh.spherical:
+            return [[east[0], y, east[-1], y], [x, north[0], x, north[-1]]]
+        steps, sections = np.r_[0, np.geomspace(1, _FARTHEST, 20_000)], []
+        for azimuth in (90, 0):
+            ends = []
+            for way in (-1, 1):
+                places = ends_through((x, y), azimuth, way * steps)
+                ends.append(places[np.argmin(np.append(self.mesh._covers(*places.T), False)) - 1])
+            rows = np.array(ends)
+            rows[:, 0] = wrapped(rows[:, 0], east[[0, -1]].mean())
+            sections.append(rows.ravel().tolist())
+        return sections
 
     def usual_heights(self, count: int) -> list[float]:
         """The middles of layers spread evenly over those that are mostly rock and partly seen."""
@@ -97,15 +142,11 @@ class DrawnModel:
         layers = np.flatnonzero((rock.mean(axis=(1, 2)) >= 0.7) & (seen >= 0.2 * seen.max()))
         layers = layers if layers.size else np.flatnonzero(rock.any(axis=(1, 2)))
         picks = dict.fromkeys(layers[np.linspace(layers.size - 1, 0, count).round().astype(int)])
-        return [float(self.mesh.upward[k : k + 2].mean()) for k in picks]
+        return [float(self.upward[k : k + 2].mean()) for k in picks]
 
 
-def _on_mesh(name: str, mesh: BlockMesh, values: ArrayLike) -> NDArray[np.floating]:
-    if isinstance(values, xr.DataArray) and set(values.dims) == set(MODEL_DIMS):
-        values = values.transpose(*MODEL_DIMS)
-        falling = [dim for dim in MODEL_DIMS if values[dim][0] > values[dim][-1]]
-        values = values.isel(dict.fromkeys(falling, slice(None, None, -1)))
-    array = np.asarray(values)
+def _on_mesh(name: str, mesh: Mesh, values: ArrayLike) -> NDArray[np.floating]:
+    array = np.asarray(in_mesh_order(mesh, values))
     if array.shape not in (mesh.shape, (mesh.size,)):
         raise InputError(f"{name} has shape {array.shape}, but the mesh has {mesh.shape}.")
     if not np.isfinite(array).any():

@@ -1,4 +1,4 @@
-"""Slices and sections of a block model."""
+"""Slices and sections of a model."""
 
 from __future__ import annotations
 
@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import BoolArray, FloatArray, finite, positive
+from gravcore.base._checks import BoolArray, finite, positive
 from gravcore.base._errors import InputError
+from gravcore.geo._line import Line
 from gravcore.geo._overlay import Overlay
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.plot._maps import draw_scale, map_panels
+from gravcore.meshes._spherical_mesh import SphericalMesh
+from gravcore.plot._frames import Frame, frame_of
+from gravcore.plot._maps import map_panels
 from gravcore.plot._model_cuts import DrawnModel
 from gravcore.plot._overlays import draw_on_section, draw_overlays, write_beside
 from gravcore.plot._sheet import Sheet
@@ -32,7 +35,7 @@ _MOST_VECTORS = 20_000
 
 
 def plot_slices(
-    mesh: BlockMesh,
+    mesh: BlockMesh | SphericalMesh,
     model: ArrayLike,
     heights: ArrayLike | None = None,
     *,
@@ -42,18 +45,19 @@ def plot_slices(
     sections: ArrayLike | None = None,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """Maps of a block model at several heights, on one colour scale.
+    """Maps of a model at several heights, on one colour scale.
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The blocks of the model.
     model : xarray.DataArray or array
         One value a block, shaped like `mesh` or flat, with NaN for air. `attrs["units"]` labels
         the colour bar, and overlays in another system need `attrs["crs"]`.
     heights : float or array, optional
         Up to 24 heights in metres above sea level, so depths are negative. By default up to
-        four, spread over the layers that are mostly rock and partly seen.
+        four, spread over the layers that are mostly rock and partly seen. On a spherical mesh,
+        radii will do too.
     seen : array of bool, optional
         One truth value a block: whether the data can see it. The others are faded to grey. By
         default none is faded.
@@ -87,27 +91,25 @@ def plot_slices(
     blocks = DrawnModel.of(mesh, model, seen)
     levels = blocks.usual_heights(4) if heights is None else finite("heights", heights).ravel()
     _check_count(len(levels), "slices")
-    east, north = mesh.easting / _KM, mesh.northing / _KM
-    sheet, panels = map_panels(
-        len(levels), np.ptp(north) / np.ptp(east), names=len(overlays), heading=True
-    )
+    east, north, _ = mesh.edges
+    frame = frame_of(east, north, mesh.spherical, blocks.crs)
+    sheet, panels = map_panels(len(levels), frame, names=len(overlays), heading=True)
     scale = _model_colors(blocks, limits)
-    for axes, height in zip(panels, levels, strict=True):
-        image = _shaded(scale, *blocks.level(height))
-        axes.pcolorfast(east, north, image)
-        axes.set(xlim=east[[0, -1]], ylim=north[[0, -1]])
-        side = "above" if height >= 0 else "below"
-        axes.set_title(f"{abs(height):,.0f} m {side} sea level", size=10, y=1)
-        draw_overlays(axes, overlays, blocks.crs, _KM)
+    for axes, height in zip(panels, blocks.as_heights(np.array(levels)), strict=True):
+        frame.draw_cells(axes, east, north, _shaded(scale, *blocks.level(height)))
+        far = mesh.spherical and abs(height) >= _KM
+        size = f"{abs(height) / _KM:,.4g} km" if far else f"{abs(height):,.0f} m"
+        axes.set_title(f"{size} {'above' if height >= 0 else 'below'} sea level", size=10, y=1)
+        draw_overlays(axes, overlays, frame)
     if sections is not None:
-        _mark_sections(panels[0], _lines(sections) / _KM)
-    draw_scale(panels[-1])
+        _mark_sections(panels[0], frame, _lines(blocks, sections))
+    frame.draw_scale(panels[-1])
     _finish(sheet, blocks, scale, title)
     return sheet.figure
 
 
 def plot_cross_sections(
-    mesh: BlockMesh,
+    mesh: BlockMesh | SphericalMesh,
     model: ArrayLike,
     sections: ArrayLike | None = None,
     *,
@@ -117,20 +119,22 @@ def plot_cross_sections(
     swath: float | None = None,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """Vertical sections of a block model, on one colour scale.
+    """Vertical sections of a model, on one colour scale.
 
-    A long, thin section has its heights stretched, and its title says by how much.
+    A long, thin section has its heights stretched, and its title says by how much. Those of a
+    spherical mesh follow great circles, with distances at sea level and depths below it.
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The blocks of the model.
     model : xarray.DataArray or array
         One value a block, shaped like `mesh` or flat, with NaN for air. `attrs["units"]` labels
         the colour bar, and overlays in another system need `attrs["crs"]`.
     sections : array, optional
-        Up to 24 lines, each (easting, northing, easting, northing) of its two ends in metres. By
-        default one runs west to east and one south to north, through the strongest block.
+        Up to 24 lines, each (easting, northing, easting, northing) of its two ends in metres, or
+        on the sphere (longitude, latitude, longitude, latitude). By default one runs west to east
+        and one south to north, through the strongest block.
     seen : array of bool, optional
         One truth value a block: whether the data can see it. The others are faded to grey. By
         default none is faded.
@@ -163,34 +167,28 @@ def plot_cross_sections(
     >>> figure.savefig("section.png")
     """
     blocks = DrawnModel.of(mesh, model, seen)
-    lines = _lines(usual_sections(blocks) if sections is None else sections)
+    lines = _lines(blocks, blocks.usual_sections() if sections is None else sections)
     _check_count(len(lines), "sections")
-    reaches = np.hypot(*(lines[:, 1] - lines[:, 0]).T)
-    bottom, top = float(mesh.upward.min()), blocks.top
+    reaches = np.array([line.length for line in lines])
+    bottom, top = float(blocks.upward.min()), blocks.top
     stretch = _exaggeration((top - bottom) / max(reaches.max(), 1e-9))
     height = np.clip(7 * stretch * (top - bottom) / max(reaches.max(), 1e-9), 0.3, 3.2)
     width = height * reaches.max() / (stretch * (top - bottom))
     sheet = Sheet(len(lines), 1, width, height, gap=0.85, names=len(overlays), heading=True)
     scale = _model_colors(blocks, limits)
-    for number, (axes, ends) in enumerate(zip(sheet.panels, lines, strict=True)):
-        _draw_cut(axes, blocks, ends, scale)
-        axes.set(xlim=(0, reaches[number] / _KM), ylim=(bottom / _KM, top / _KM), anchor="W")
-        axes.set(aspect=stretch, xlabel="Distance (km)", ylabel="Height (km)")
+    unit, label = (-_KM, "Depth below\nsea level (km)") if mesh.spherical else (_KM, "Height (km)")
+    for number, (axes, line) in enumerate(zip(sheet.panels, lines, strict=True)):
+        _draw_cut(axes, blocks, line, scale, unit)
+        axes.set(xlim=(0, line.length / _KM), ylim=(bottom / unit, top / unit), anchor="W")
+        axes.set(aspect=stretch, xlabel="Distance (km)", ylabel=label)
         axes.yaxis.set_major_locator(round_ticks(4))
-        decimals = max(2 - int(np.floor(np.log10(reaches[number] / _KM))), 0)
-        start, end = (", ".join(f"{value:z.{decimals}f}" for value in at) for at in ends / _KM)
+        start, end = _end_names(line)
         text = f"{_letter(number)} ({start}) to {_letter(number)}′ ({end})"
         axes.set_title(text + f", heights × {stretch}" * (stretch > 1), size=10, loc="left", y=1)
-        reach = reaches[number] / 10 if swath is None else positive("swath", swath)
-        draw_on_section(axes, overlays, blocks.crs, ends, reach, _KM)
+        reach = line.length / 10 if swath is None else positive("swath", swath)
+        draw_on_section(axes, overlays, blocks.crs, line, reach, unit)
     _finish(sheet, blocks, scale, title)
     return sheet.figure
-
-
-def usual_sections(blocks: DrawnModel) -> list[list[float]]:
-    """West to east and south to north through the strongest block."""
-    (x, y), east, north = blocks.strongest(), blocks.mesh.easting, blocks.mesh.northing
-    return [[east[0], y, east[-1], y], [x, north[0], x, north[-1]]]
 
 
 def is_centered(blocks: DrawnModel, limits: tuple[float, float] | None) -> bool:
@@ -207,11 +205,21 @@ def _model_colors(blocks: DrawnModel, limits: tuple[float, float] | None = None)
     return ScalarMappable(Normalize(scale["vmin"], scale["vmax"]), scale["cmap"])
 
 
-def _lines(sections: ArrayLike) -> FloatArray:
+def _lines(blocks: DrawnModel, sections: ArrayLike) -> list[Line]:
     ends = finite("sections", sections)
     if not ends.size or ends.size % 4 or ends.shape[-1] not in (2, 4):
-        raise InputError("Each section needs four numbers: easting and northing of its two ends.")
-    return ends.reshape(-1, 2, 2)
+        axes = " and ".join(blocks.mesh.dims[:0:-1])
+        raise InputError(f"Each section needs four numbers: {axes} of its two ends.")
+    return [blocks.line(pair) for pair in ends.reshape(-1, 2, 2)]
+
+
+def _end_names(line: Line) -> list[str]:
+    """In km or in degrees, to about a hundredth of the line."""
+    size = line.length / (100 * _KM if line.geographic else _KM)
+    decimals = max(2 - int(np.floor(np.log10(size))), 0)
+    unit, sign = (1, "°") if line.geographic else (_KM, "")
+    ends = line.corners[[0, -1]] / unit
+    return [", ".join(f"{value:z.{decimals}f}{sign}" for value in at) for at in ends]
 
 
 def _check_count(count: int, what: str) -> None:
@@ -234,26 +242,31 @@ def _shaded(scale: ScalarMappable, values: Any, seen: BoolArray) -> Any:
     return np.where(np.isnan(values)[..., None], 1.0, rgba)
 
 
-def _draw_cut(axes: Axes, blocks: DrawnModel, ends: FloatArray, scale: ScalarMappable) -> None:
-    cuts, row, column = blocks.crossed(ends)
-    image = _shaded(scale, blocks.values[:, row, column], blocks.seen[:, row, column])
-    if blocks.mesh.upward.ndim == 1:
-        axes.pcolorfast(cuts / _KM, blocks.mesh.upward / _KM, image)
+def _draw_cut(
+    axes: Axes, blocks: DrawnModel, line: Line, scale: ScalarMappable, unit: float
+) -> None:
+    cuts, row, column, inside = blocks.crossed(line)
+    values = np.where(inside, blocks.values[:, row, column], np.nan)
+    image = _shaded(scale, values, blocks.seen[:, row, column])
+    if blocks.upward.ndim == 1:
+        order = slice(None, None, int(np.sign(unit)))
+        axes.pcolorfast(cuts / _KM, blocks.upward[order] / unit, image[order])
         return
     # Each column has its own boundaries, so the quads between two columns have no width.
-    upward = np.repeat(blocks.mesh.upward[:, row, column], 2, axis=1) / _KM
+    upward = np.repeat(blocks.upward[:, row, column], 2, axis=1) / unit
     along = np.broadcast_to(np.repeat(cuts, 2)[1:-1] / _KM, upward.shape)
     quads = np.repeat(image, 2, axis=1)[:, :-1]
     axes.pcolormesh(along, upward, quads, rasterized=upward.size > _MOST_VECTORS)
     if len(upward) <= 30:
-        axes.plot(along.T, upward.T, color="k", lw=0.25)
+        axes.plot(along.T, np.where(inside.repeat(2), upward, np.nan).T, color="k", lw=0.25)
 
 
-def _mark_sections(axes: Axes, lines: FloatArray) -> None:
-    for number, ends in enumerate(lines):
-        axes.plot(*ends.T, "k--", lw=0.7, scalex=False, scaley=False)
-        for name, share in ((_letter(number), 0.01), (f"{_letter(number)}′", 0.9)):
-            write_beside(axes, name, ends[0] + share * (ends[1] - ends[0]))
+def _mark_sections(axes: Axes, frame: Frame, lines: list[Line]) -> None:
+    for number, line in enumerate(lines):
+        places = np.column_stack(line.at(np.linspace(0, line.length or np.nan, 201)))
+        axes.plot(*frame.path(places).T, "k--", lw=0.7, scalex=False, scaley=False)
+        for name, at in ((_letter(number), 2), (f"{_letter(number)}′", 180)):
+            write_beside(axes, name, frame.place(*places[at]))
 
 
 def _finish(sheet: Sheet, blocks: DrawnModel, scale: ScalarMappable, title: str | None) -> None:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gravcore.base._checks import BoolArray, FloatArray
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._grids import wrapped
+from gravcore.geo._line import Line
 from gravcore.geo._overlay import Overlay
+from gravcore.plot._frames import Frame
 from gravcore.plot._style import literal, white_rim
 
 if TYPE_CHECKING:
@@ -38,14 +40,12 @@ def colored(overlays: Sequence[Overlay], crs: str | None) -> Iterator[tuple[Over
         yield overlay.to_crs(crs), to_hex(color)
 
 
-def draw_overlays(axes: Axes, overlays: Sequence[Overlay], crs: str | None, unit: float) -> None:
-    """Draw on a map whose coordinates are those of `crs` divided by `unit`."""
+def draw_overlays(axes: Axes, overlays: Sequence[Overlay], frame: Frame) -> None:
+    """Draw on a map."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    for overlay, color in colored(overlays, crs):
-        lines, points = overlay.lines[:, :2] / unit, overlay.points[:, :2] / unit
-        if unit == 1:  # degrees, which may run from 0 to 360 on the map
-            for rows in (lines, points):
-                rows[:, 0] = wrapped(rows[:, 0], (west + east) / 2)
+    for overlay, color in colored(overlays, frame.crs):
+        lines = frame.path(overlay.lines)
+        points = np.column_stack(frame.place(*overlay.points[:, :2].T))
         low, high = np.array([west, south]), np.array([east, north])
         inside = np.asarray(((points >= low) & (points <= high)).all(axis=1))
         lines = _near(lines, low, high)
@@ -61,25 +61,20 @@ def draw_overlays(axes: Axes, overlays: Sequence[Overlay], crs: str | None, unit
 
 
 def draw_on_section(
-    axes: Axes,
-    overlays: Sequence[Overlay],
-    crs: str | None,
-    ends: FloatArray,
-    swath: float,
-    unit: float,
+    axes: Axes, overlays: Sequence[Overlay], crs: str | None, line: Line, swath: float, unit: float
 ) -> None:
-    """Draw on the section between `ends`: points within `swath` of it, and where lines cross it."""
-    xlim, ylim = axes.get_xlim(), axes.get_ylim()
-    reach = float(np.hypot(*(ends[1] - ends[0])))
-    east, north = (ends[1] - ends[0]) / reach
-    turn = np.array([[east, -north], [north, east]])
+    """Draw points within `swath` of a section, and where lines cross it.
+
+    Distances are in km. The other axis has heights divided by `unit`.
+    """
+    xlim, ylim, reach = axes.get_xlim(), axes.get_ylim(), line.length
+    bottom, top = np.multiply(ylim, unit)
     for overlay, color in colored(overlays, crs):
-        along, off = ((overlay.points[:, :2] - ends[0]) @ turn).T
-        upward = np.where(np.isnan(overlay.points[:, 2]), ylim[1] * unit, overlay.points[:, 2])
-        near = (np.abs(off) <= swath) & (along >= 0) & (along <= reach) & (upward >= ylim[0] * unit)
-        places = np.column_stack([xlim[0] + along / unit, np.minimum(upward / unit, ylim[1])])
-        _draw_points(axes, overlay, places, near, color)
-        crossings = _crossings(*((overlay.lines[:, :2] - ends[0]) @ turn).T)
+        along, off = line.beside(*overlay.points[:, :2].T)
+        upward = np.fmin(overlay.points[:, 2], top)
+        near = (np.abs(off) <= swath) & (along >= 0) & (along <= reach) & (upward >= bottom)
+        _draw_points(axes, overlay, np.column_stack([along / 1000, upward / unit]), near, color)
+        crossings = _crossings(*line.beside(*overlay.lines[:, :2].T), line.geographic)
         if (crossings := crossings[(crossings >= 0) & (crossings <= reach)]).size:
             style: dict[str, Any] = {
                 "color": color,
@@ -88,15 +83,15 @@ def draw_on_section(
                 "ms": 8,
                 "clip_on": False,
             }
-            top = np.full(crossings.size, ylim[1])
-            axes.plot(
-                xlim[0] + crossings / unit, top, "v", label=literal(overlay.name), zorder=5, **style
-            )
+            level = np.full(crossings.size, ylim[1])
+            axes.plot(crossings / 1000, level, "v", label=literal(overlay.name), zorder=5, **style)
     axes.set(xlim=xlim, ylim=ylim)
 
 
-def _crossings(along: FloatArray, off: FloatArray) -> FloatArray:
+def _crossings(along: FloatArray, off: FloatArray, geographic: bool) -> FloatArray:
     at = np.flatnonzero(((off[:-1] > 0) != (off[1:] > 0)) & np.isfinite(off[:-1] + off[1:]))
+    if geographic:  # behind the globe, distances jump by its circumference
+        at = at[np.abs(along[at + 1] - along[at]) < np.pi * MEAN_EARTH_RADIUS]
     return along[at] + (along[at + 1] - along[at]) * off[at] / (off[at] - off[at + 1])
 
 

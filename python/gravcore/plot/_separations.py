@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from gravcore.geo._grids import lattice
+from gravcore.plot._frames import grid_frame
 from gravcore.plot._maps import draw_map, map_panels
 from gravcore.plot._style import colors
 
@@ -17,15 +19,11 @@ if TYPE_CHECKING:
 def plot_residuals(residuals: dict[str, xr.DataArray]) -> Figure:
     """A map for each title, on one colour scale."""
     first, values = next(iter(residuals.values())), np.array(list(residuals.values()))
-    sheet, panels = map_panels(len(residuals), first.shape[0] / first.shape[1])
+    frame = grid_frame(lattice(first))
+    sheet, panels = map_panels(len(residuals), frame)
     scale = colors(values, True)
     for axes, (title, grid) in zip(panels, residuals.items(), strict=True):
-        ticks: dict[str, list[float]] = {
-            name: [] for name in ("xticks", "yticks") if not len(getattr(axes, f"get_{name}")())
-        }
-        labels = {"xlabel": axes.get_xlabel(), "ylabel": axes.get_ylabel()}
-        image = draw_map(axes, grid, contours=False, **scale)
-        axes.set(**labels, **ticks)
+        image = draw_map(axes, frame, lattice(grid), contours=False, **scale)
         axes.set_title(title, y=1)
     sheet.colorbar(image, values, first.attrs.get("units", ""))
     return sheet.figure

@@ -11,14 +11,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray, choice, numbers, positive
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
 from gravcore.geo._crs import parse_crs
-from gravcore.geo._grids import Lattice, lattice, metres_in
-from gravcore.geo._line import Line, corners_of, line_on
-from gravcore.geo._sampling import check_on_map, ground_along, positions_of, sample_grid
+from gravcore.geo._grids import Lattice, lattice, metres_in, wrapped
+from gravcore.geo._line import Line, corners_of, great_circles, line_on
+from gravcore.geo._sampling import check_on_map, closed, ground_along, positions_of, sample_grid
 from gravcore.geo._stations import require_columns, source_of
-from gravcore.meshes._block_mesh import MODEL_DIMS, BlockMesh, block_mesh
+from gravcore.meshes._block_mesh import BlockMesh
+from gravcore.meshes._mesh import any_mesh, in_mesh_order
+from gravcore.meshes._spherical_mesh import SphericalMesh
 
 Topography: TypeAlias = xr.DataArray | pd.DataFrame | None
 
@@ -88,7 +91,8 @@ def sample_profile(
     """
     nodes, unit = _on_own_axes(grid)
     line = line_on(corners_of(start, end, via), crs, nodes.crs, nodes.geographic, unit)
-    check_on_map(line, nodes.east, nodes.north, "grid", nodes.crs)
+    covered = closed(nodes)
+    check_on_map(line, covered.east, covered.north, "grid", nodes.crs)
     distance = line.distances(min(nodes.steps_in_metres) * unit, spacing, count)
     values = sample_grid(nodes, *line.at(distance), choice("method", method, ("cubic", "linear")))
     _check_gaps(distance, np.isnan(values), "grid")
@@ -184,7 +188,7 @@ def sample_stations(
 
 
 def sample_model(
-    mesh: BlockMesh,
+    mesh: BlockMesh | SphericalMesh,
     model: xr.DataArray,
     start: ArrayLike,
     end: ArrayLike,
@@ -201,12 +205,13 @@ def sample_model(
 
     Parameters
     ----------
-    mesh : BlockMesh
+    mesh : BlockMesh or SphericalMesh
         The blocks of the model. They must cover the line.
     model : xarray.DataArray
         One value a block, shaped like `mesh`. A line in another `crs` needs its `attrs["crs"]`.
     start, end : (float, float)
-        The line's ends, as (easting, northing) in metres.
+        The line's ends, as (easting, northing) in metres. On a spherical mesh they are (longitude,
+        latitude), and the line follows great circles; distances are at sea level.
     via : array, optional
         Bends between the ends: one point, or rows of points. By default the line is straight.
     crs : str or int, optional
@@ -225,9 +230,10 @@ def sample_model(
     -------
     xarray.DataArray
         In the model's unit, on ("upward", "distance") in metres, with the lowest layer first.
-        Further coordinates are the `bottom` and `top` of each block, `easting`, `northing`, and
-        `topography` if it is known. `attrs` gain `line` and `azimuth`, as in `sample_profile`.
-        `plot_section` draws it as `blocks`.
+        Further coordinates are the `bottom` and `top` of each block, the position on the map, and
+        `topography` if it is known. Heights count from sea level, also on the sphere. Where a great
+        circle leaves the mesh, values are NaN, with a warning. `attrs` gain `line` and `azimuth`,
+        as in `sample_profile`. `plot_section` draws it as `blocks`.
 
     Examples
     --------
@@ -238,34 +244,39 @@ def sample_model(
     >>> cut.upward.values.tolist(), cut.values.tolist()
     ([-200.0, -50.0], [[0.0, 300.0], [-150.0, 0.0]])
     """
-    values = _model_values(block_mesh(mesh), model)
-    attrs = getattr(model, "attrs", {})
-    line = line_on(corners_of(start, end, via), crs, attrs.get("crs"), geographic=False)
-    check_on_map(line, mesh.easting, mesh.northing, "model", attrs.get("crs"))
-    finest = min(np.diff(mesh.easting).min(), np.diff(mesh.northing).min())
-    distance = line.distances(finest / 2, spacing, count)
-    require_memory(32 * distance.size * len(values), "The slice", "Use a wider spacing.")
-    column, row = (
-        np.clip(np.searchsorted(edges, along, "right") - 1, 0, edges.size - 2)
-        for edges, along in zip((mesh.easting, mesh.northing), line.at(distance), strict=True)
-    )
-    coords = _coordinates(line, distance, topography, attrs.get("crs"))
-    if topography is None and mesh.topography is not None:
-        coords["topography"] = "distance", mesh.topography[row, column]
-    dims, levels = ("upward", "distance"), mesh.boundaries[:, row, column]
-    coords |= {"bottom": (dims, levels[:-1]), "top": (dims, levels[1:])}
-    coords["upward"] = (levels[:-1] + levels[1:]).mean(axis=1) / 2
-    name = getattr(model, "name", None)
-    return xr.DataArray(values[:, row, column], coords, dims, name, attrs | line.attrs)
-
-
-def _model_values(mesh: BlockMesh, model: Any) -> FloatArray:
-    if isinstance(model, xr.DataArray) and set(model.dims) == set(MODEL_DIMS):
-        model = model.transpose(*MODEL_DIMS).sortby(list(MODEL_DIMS))
-    values = numbers("model", model)
+    values = numbers("model", in_mesh_order(any_mesh(mesh), model))
     if values.shape != mesh.shape:
         raise InputError(f"model has shape {values.shape}, but the mesh has {mesh.shape}.")
-    return values
+    attrs, (east, north, _) = getattr(model, "attrs", {}), mesh.edges
+    map_crs = None if mesh.spherical else attrs.get("crs")
+    line = line_on(corners_of(start, end, via), crs, map_crs, mesh.spherical)
+    check_on_map(line, east, north, "model", map_crs)
+    widths = np.array([np.diff(east).min(), np.diff(north).min()])
+    if mesh.spherical:
+        line = great_circles(line.corners)
+        highest = np.abs(line.at(np.linspace(0, line.length))[1]).max()
+        widths *= np.radians(MEAN_EARTH_RADIUS) * np.cos(np.radians([min(highest, 85), 0]))
+    distance = line.distances(widths.min() / 2, spacing, count)
+    require_memory(32 * distance.size * len(values), "The slice", "Use a wider spacing.")
+    x, y = line.at(distance)
+    column, row = (
+        edges[1:-1].searchsorted(along, "right")
+        for edges, along in (
+            (east, wrapped(x, east[[0, -1]].mean()) if mesh.spherical else x),
+            (north, y),
+        )
+    )
+    off = mesh.spherical & ~mesh._covers(x, y)  # a great circle may bulge out between its ends
+    _check_gaps(distance, off, "model")
+    coords = _coordinates(line, distance, topography, map_crs)
+    if topography is None and mesh.topography is not None:
+        ground = mesh.topography[row, column] - mesh._sea_level
+        coords["topography"] = "distance", np.where(off, np.nan, ground)
+    dims, levels = ("upward", "distance"), mesh.boundaries[:, row, column] - mesh._sea_level
+    coords |= {"bottom": (dims, levels[:-1]), "top": (dims, levels[1:])}
+    coords["upward"] = (levels[:-1] + levels[1:]).mean(axis=1) / 2
+    name, values = getattr(model, "name", None), np.where(off, np.nan, values[:, row, column])
+    return xr.DataArray(values, coords, dims, name, attrs | line.attrs)
 
 
 def _height_of(grid: xr.DataArray) -> Any:

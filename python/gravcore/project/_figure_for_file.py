@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gravcore.base._errors import InputError
-from gravcore.geo._crs import WGS84, transform
+from gravcore.geo._crs import WGS84, is_sphere, transform
 from gravcore.geo._overlay import Overlay
 from gravcore.io._kinds import file_kind
 from gravcore.io.grids._grids import read_grid
@@ -18,7 +18,6 @@ from gravcore.io.models._models import read_model
 from gravcore.jobs._projection import in_degrees
 from gravcore.jobs._reduce import read_stations
 from gravcore.jobs._station_data import PLACE, column_units, value_column
-from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.plot._fit import plot_fit
 from gravcore.plot._maps import plot_map, plot_stations
 from gravcore.plot._model_cuts import DrawnModel
@@ -82,7 +81,7 @@ def model_page(file: Path, wishes: Wishes) -> str:
 def section_ends(ends: Sequence[float], crs: str | None) -> list[float]:
     """(east, north, east, north) on the map `crs`, from metres or from degrees."""
     east, north = ends[::2], ends[1::2]
-    if crs is None or not in_degrees([*east, *north]):
+    if crs is None or is_sphere(crs) or not in_degrees([*east, *north]):
         return list(ends)
     return np.column_stack(transform(east, north, WGS84, crs)).ravel().tolist()
 
@@ -102,16 +101,21 @@ def _kind(file: Path, wishes: Wishes) -> str:
 
 def _table_figure(file: Path, wishes: Wishes) -> Figure:
     table = read_stations(file, **wishes.table_options)
-    if wishes.value is None and {"observed", "predicted", *PLACE} <= set(table):
-        fit = table[PLACE].to_numpy().T, table["observed"], table["predicted"]
-        return plot_fit(*fit, units="", crs=table.attrs.get("crs"), **wishes.shared)
+    place, crs = PLACE, table.attrs.get("crs")
+    if "easting" not in table:
+        place, crs = ["longitude", "latitude", "elevation"], WGS84
+    elif is_sphere(crs):  # that of the degrees beside the metres
+        crs = None
+    if wishes.value is None and {"observed", "predicted", *place} <= set(table):
+        fit = table[place].to_numpy().T, table["observed"], table["predicted"]
+        return plot_fit(*fit, units="", crs=crs, **wishes.shared)
     raw = wishes.value is None and not any("anomaly" in str(name) for name in table)
     name = "gravity" if raw and "gravity" in table else value_column(table, wishes.value)
     units = column_units(name) or ""
     return plot_stations(table, name, units=units, centered=bool(wishes.centered), **wishes.shared)
 
 
-def _read_model(file: Path, wishes: Wishes) -> tuple[BlockMesh, Any, Any]:
+def _read_model(file: Path, wishes: Wishes) -> tuple[Any, Any, Any]:
     mesh, model = read_model(file, mesh=wishes.mesh, variable=wishes.value)
     if crs := wishes.table_options.get("crs"):
         model = model.assign_attrs(crs=crs)
@@ -124,7 +128,8 @@ def _read_model(file: Path, wishes: Wishes) -> tuple[BlockMesh, Any, Any]:
 
 def _model_figure(file: Path, wishes: Wishes) -> Figure:
     mesh, model, seen = _read_model(file, wishes)
-    sections = [section_ends(ends, model.attrs.get("crs")) for ends in wishes.sections or ()]
+    crs = WGS84 if mesh.spherical else model.attrs.get("crs")
+    sections = [section_ends(ends, crs) for ends in wishes.sections or ()]
     options: dict[str, Any] = wishes.shared | {"seen": seen, "sections": sections or None}
     if sections and not wishes.slices:
         return plot_cross_sections(mesh, model, swath=wishes.swath, **options)

@@ -3,14 +3,16 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from gravcore.io.models._models import write_model
 from gravcore.jobs._invert import ONLY_IF_SMOOTH
 from gravcore.jobs._station_data import PLACE
 from gravcore.jobs._words import length
-from gravcore.meshes._block_mesh import MODEL_DIMS
 from gravcore.plot._fit import drawable, plot_fit, plot_trade_off
 from gravcore.plot._model_cuts import DrawnModel
-from gravcore.plot._models import plot_cross_sections, plot_slices, usual_sections
+from gravcore.plot._models import plot_cross_sections, plot_slices
 from gravcore.project import _products as p
 from gravcore.project._figure_for_file import section_ends
 from gravcore.project._view import View
@@ -82,7 +84,7 @@ def _model(view: View[InversionSection]) -> None:
     stations = view[p.STATIONS][PLACE].to_numpy(float) if p.STATIONS in view else None
     view.block("viewer", viewer_data(blocks, stations, view.overlays))
     sections = [section_ends(ends, view[p.CRS]) for ends in view.report.sections]
-    sections = sections or usual_sections(blocks)
+    sections = sections or blocks.usual_sections()
     shared: dict[str, Any] = {"seen": seen, "overlays": view.overlays, "sections": sections}
     view.figure(
         "slices",
@@ -91,13 +93,17 @@ def _model(view: View[InversionSection]) -> None:
     )
     view.figure(
         "sections",
-        "Vertical sections of the model. Their ends are given as easting and northing in km.",
+        "Sections of the model along great circles, with depths below sea level. Their ends are "
+        "given as longitude and latitude."
+        if mesh.spherical
+        else "Vertical sections of the model. Their ends are given as easting and northing in km.",
         partial(plot_cross_sections, mesh, model, swath=view.report.swath, **shared),
     )
     if p.RIVALS in view:
         _rivals(view, shared | {"swath": view.report.swath})
     if len(view.settings.reference) > 1:
-        sideways = (model - model.mean(MODEL_DIMS[1:])).assign_attrs(model.attrs)
+        areas = np.cos(np.radians(model["latitude"])) if mesh.spherical else xr.DataArray(1)
+        sideways = (model - model.weighted(areas).mean(mesh.dims[1:])).assign_attrs(model.attrs)
         view.figure(
             "departures",
             "Each block less its layer's mean. This is the part of the model that the data shape.",
@@ -155,7 +161,8 @@ def _appraisal(view: View[InversionSection], heights: list[float]) -> None:
 
 def _layers(view: View[InversionSection]) -> None:
     layers, units = view[p.LAYERS], view[p.MODEL].attrs["units"]
-    text = f"Depths are metres below the model's top, at {length(view[p.MESH].upward.max())}."
+    top = view[p.MESH].edges[2].max() - view[p.MESH]._sea_level
+    text = f"Depths are metres below the model's top, at {length(round(top, 3))}."
     if units != "SI" and view.settings.method != "staged":
         text += f" Densities are the contrasts plus {view.settings.background:g} kg/m³."
     if not (named := bool(layers["rocks"].any())):
