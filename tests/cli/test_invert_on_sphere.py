@@ -50,6 +50,12 @@ def test_a_named_projection_holds(command, flags, spherical):
     assert isinstance(gravcore.read_model("model.nc")[0], gravcore.SphericalMesh) == spherical
 
 
+def test_a_wide_map_is_doubted(command):
+    gravcore.write_grid(gravcore.reproject_grid(gravcore.read_grid("wide.nc"), 32660), "map.nc")
+    assert "curvature" in command(*RUN, "map.nc", "--block-size", "300km").stderr
+    assert "on the sphere" in command(*RUN, "map.nc", "--projection", "sphere").stderr
+
+
 def test_a_stored_mesh_takes_the_data_along(command):
     assert command(*RUN[:5], "wide.nc", "--blocks", "12x12x3").returncode == 0
     flags = "--mesh", "model.nc", "--start", "model.nc", "--uncertainty", 50
@@ -60,7 +66,7 @@ def test_a_stored_mesh_takes_the_data_along(command):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--projection sphere --method staged", "on a map only"),
+        ("--method staged", "on a map only"),
         ("--projection sphere --inducing-field 50000,60,0", "on a map only"),
         ("-o model.den", "on the sphere"),
     ],

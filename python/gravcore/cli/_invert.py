@@ -49,6 +49,8 @@ def invert(
 ) -> None:
     """Invert an anomaly for a 3D model of density or susceptibility.
 
+    Gravity in degrees that reaches over 800 km from its middle is modelled on the sphere.
+
     $ gravcore invert residual.nc --uncertainty 0.2 -o model.nc --plot model.png
     $ gravcore invert residual.nc --uncertainty 0.2 --norm compact --bounds -300 300 -o compact.nc
     """
@@ -91,6 +93,8 @@ def invert(
             say("Each datum is fitted to within its own uncertainty.")
             errors = [own]
         first = sets[0]
+        if sphere:
+            inverting.check_reach(first, job, named=projection.crs is not None)
         mesh = build_mesh(first.coordinates, _ground(dem, first), fields, job, first.spherical)
         outputs.check_mesh(mesh)
         say(f"{sum(one.values.size for one in sets):,} data; {describe_mesh(mesh)}.")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from gravcore.base._checks import FloatArray
 from gravcore.inversion._data_sets import DataSet
 from gravcore.meshes._block_values import BlockValues
-from gravcore.meshes._mesh import Mesh
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 class Setup(NamedTuple):
     """A linear problem as it was solved, so that it can be appraised later."""
 
-    mesh: Mesh
+    mesh: Any  # a `Mesh`; that of a staged inversion is flat
     sets: list[DataSet]
     blocks: BlockValues
     lengths: tuple[float, float, float]
@@ -84,7 +83,7 @@ class Inversion:
     (5, 10, 10) chi-square 1.0, rms 0.005 mGal
     """
 
-    mesh: Mesh
+    mesh: Any
     model: xr.DataArray
     predicted: Any
     regional: Any = None

@@ -4,13 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 import gravcore
 from gravcore.base._checks import FloatArray, choice
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.geo._crs import WGS84
+from gravcore.geo._sphere import FLAT_REACH
 from gravcore.geo._stations import column, which
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
@@ -61,12 +64,25 @@ def may_go_round(job: Inverting, units: str, mapping: Projecting) -> bool:
         if not stored.spherical:
             return False
         mapping.choose("crs", WGS84, "the mesh lies on the sphere")
-    if units != "nT" and settings.method != "staged":
-        return True
-    if is_sphere(mapping.settings.crs):
-        what = "Susceptibility is" if units == "nT" else "A staged model is"
-        raise InputError(f"{what} found on a map only. Give a projection in metres, or none.")
-    return False
+    if units == "nT" and is_sphere(mapping.settings.crs):
+        raise InputError("Susceptibility is found on a map only. Give a projection in metres.")
+    return units != "nT"
+
+
+def check_reach(data: StationData, job: Inverting, named: bool) -> None:
+    """Refuse stages on the sphere, and doubt gravity on a wide map unless that was `named`."""
+    if data.spherical and job.settings.method == "staged":
+        raise InputError(
+            'A staged model is found on a map only, but these data go to the sphere. Use "occam", '
+            "cut out a region, or name a projection in metres."
+        )
+    far = np.hypot(np.ptp(data.coordinates[0]), np.ptp(data.coordinates[1])) / 2
+    if data.crs and not (data.spherical or named) and far > FLAT_REACH:
+        warn(
+            f"The data reach {far / 1000:,.0f} km from their middle, but stay on their flat map. "
+            "The Earth's curvature changes the field of a layer of that radius by about "
+            f"{far / (2 * MEAN_EARTH_RADIUS):.0%}. Give --projection sphere to allow for it."
+        )
 
 
 def stated_uncertainty(table: pd.DataFrame) -> FloatArray | None:
@@ -88,7 +104,7 @@ def inverter(data: Measured, mesh: Mesh, job: Inverting, callback: Callback) -> 
     def invert(errors: Sequence[Any], checkpoint: Any, **changes: Any) -> Any:
         if staged:
             own = settings.only("background", *_STAGED) | options | {"checkpoint": checkpoint}
-            problem = first.points, first.values, mesh
+            problem: Any = first.points, first.values, mesh
             return gravcore.invert_staged(*problem, uncertainty=errors[0], **own)
         return gravcore.invert(
             {name: one.points for name, one in zip(data.fields, data.sets, strict=True)},

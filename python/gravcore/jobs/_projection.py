@@ -88,7 +88,8 @@ def on_map(
         raise InputError(f"No station has a position in {source_of(table)}.")
     x, y = longitude[known], latitude[known]
     box = (region[:2], region[2:]) if region and in_degrees(region) else None
-    if sphere and goes_round(*np.meshgrid(*(np.linspace(*b) for b in box)) if box else (x, y), job):
+    area = np.meshgrid(*(np.linspace(low, high) for low, high in box)) if box else (x, y)
+    if sphere and goes_round(area[0], area[1], job):
         longitude = longitude.copy()
         longitude[known] = in_one_run(x)
         return longitude, latitude, WGS84

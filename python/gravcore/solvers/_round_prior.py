@@ -111,10 +111,10 @@ class RoundPrior(Prior):
         stiff = _STIFF * max(along, 1)
         links = up + along + east[east <= stiff].max(initial=0)
         factor, sweeps = over_relaxation(links, accuracy)
-        u, arrays = to_host(guess).copy(), [to_host(one) for one in (pull, *self._box)]
+        u, (lower, upper) = to_host(guess).reshape(self.shape).copy(), map(to_host, self._box)
         rows = self.graticule.ring, up, own, north, east
-        core.round_smoothing(*arrays, *rows, factor, stiff, sweeps, u.reshape(self.shape))
-        return like(u, guess)
+        core.round_smoothing(to_host(pull), lower, upper, *rows, factor, stiff, sweeps, u)
+        return like(u.ravel(), guess)
 
     @cached_property
     def _rows(self) -> tuple[FloatArray, FloatArray, FloatArray]:
