@@ -9,6 +9,7 @@ import numpy as np
 
 from gravcore.base._checks import FloatArray, IntArray
 from gravcore.geo._overlay import Overlay
+from gravcore.plot._frames import frame_of, joined_lines
 from gravcore.plot._model_cuts import DrawnModel
 from gravcore.plot._models import FADED, GREY, is_centered
 from gravcore.plot._overlays import colored
@@ -33,19 +34,30 @@ def viewer_data(
     values, seen = _means(blocks, cuts)
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     codes = np.nan_to_num(1 + np.round((values - low) / (high - low or 1) * _LEVELS))
-    upward = mesh.upward[cuts[0]]
+    (east, north, _), upward = mesh.edges, blocks.upward[cuts[0]]
     if upward.ndim == 3:
         upward = upward[:, (cuts[1][:-1] + cuts[1][1:]) // 2][
             :, :, (cuts[2][:-1] + cuts[2][1:]) // 2
         ]
     colors, *ends = color_scale(blocks.values, is_centered(blocks, limits), limits)
-    box = np.array([mesh.easting[[0, -1]], mesh.northing[[0, -1]], [upward.min(), upward.max()]])
+    box = np.array([east[[0, -1]], north[[0, -1]], [upward.min(), upward.max()]])
+    frame = frame_of(east, north, mesh.spherical, blocks.crs)
+
+    def points(rows: FloatArray) -> str:
+        return _marks(np.column_stack([frame.unwrapped(rows[:, 0]), rows[:, 1:]]), box)
+
+    def lines(rows: FloatArray) -> str:
+        rows = joined_lines(rows, box[0].mean()) if mesh.spherical else rows
+        return _marks(_subdivided(rows, box), box, gaps=True)
+
     return {
         "name": blocks.name,
         "units": blocks.units,
+        "radius": mesh._sea_level,
+        "axes": ["longitude", "latitude"] if mesh.spherical else ["easting", "northing"],
         "merged": [int(np.diff(cut).max()) for cut in reversed(cuts)],
-        "easting": mesh.easting[cuts[2]].tolist(),
-        "northing": mesh.northing[cuts[1]].tolist(),
+        "easting": east[cuts[2]].tolist(),
+        "northing": north[cuts[1]].tolist(),
         "layers": len(values),
         "upward": _packed(upward, "<f4"),
         "codes": _packed(codes + 2**15 * ~seen, "<u2"),
@@ -54,12 +66,12 @@ def viewer_data(
         "limits": ends,
         "palette": palette(colors),
         "faded": [FADED, 255 * GREY],
-        "stations": _marks(stations, box),
+        "stations": "" if stations is None else points(stations),
         "overlays": [
             {
                 "color": color,
-                "points": _marks(overlay.points, box),
-                "lines": _marks(_subdivided(overlay.lines, box), box, gaps=True),
+                "points": points(overlay.points),
+                "lines": lines(overlay.lines),
             }
             for overlay, color in colored(overlays, blocks.crs)
         ],
@@ -88,7 +100,8 @@ def _groups(shape: tuple[int, int, int]) -> list[IntArray]:
 def _means(blocks: DrawnModel, cuts: list[IntArray]) -> tuple[FloatArray, Any]:
     """Each group's mean by volume, NaN where most of it is air; and whether most of it is seen."""
     mesh = blocks.mesh
-    area = np.diff(mesh.northing)[:, None] * np.diff(mesh.easting)
+    east, north, _ = mesh.edges
+    area = np.diff(np.sin(np.radians(north)) if mesh.spherical else north)[:, None] * np.diff(east)
     values, seen = [], []
     for low, high in pairwise(cuts[0]):  # a slab at a time, to spare memory
         slab, volume = (
@@ -118,10 +131,8 @@ def _subdivided(lines: FloatArray, box: FloatArray) -> FloatArray:
     return np.column_stack([np.interp(np.arange(counts[-1] + 1), counts, v) for v in lines.T])
 
 
-def _marks(rows: FloatArray | None, box: FloatArray, gaps: bool = False) -> str:
+def _marks(rows: FloatArray, box: FloatArray, gaps: bool = False) -> str:
     """Points over the model, from its south-west corner. Those without a height lie on its top."""
-    if rows is None:
-        return ""
     inside = ((rows[:, :2] >= box[:2, 0]) & (rows[:, :2] <= box[:2, 1])).all(axis=1)
     inside &= ~(rows[:, 2] < box[2, 0])
     rows = np.column_stack([rows[:, :2] - box[:2, 0], np.fmin(rows[:, 2], box[2, 1])])

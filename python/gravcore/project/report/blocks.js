@@ -20,7 +20,7 @@ class Blocks {
     this.codes = unpack(data.codes, Uint16Array);
     this.upward = unpack(data.upward, Float32Array);
     this.level = this.upward.length === this.nz + 1;
-    // Metres from the south-west corner.
+    // Metres or degrees from the south-west corner.
     this.x = data.easting.map((value) => value - data.easting[0]);
     this.y = data.northing.map((value) => value - data.northing[0]);
     this.heights = this.upward.reduce(

@@ -103,6 +103,21 @@ class Scene {
     }));
   }
 
+  // The model's longer side in metres.
+  get span() {
+    return Math.max(this.model.x.at(-1), this.model.y.at(-1));
+  }
+
+  // How far heights may be stretched, and how far they are at first.
+  get stretches() {
+    const [low, high] = this.model.heights;
+    return [20, Math.max(1, Math.round(this.span / (high - low) / 4))];
+  }
+
+  cameraFor(view, width, height) {
+    return new Camera(this.model, view, width, height);
+  }
+
   // 256 colours as pixels, followed by the same faded.
   tint(light) {
     const [share, grey] = this.model.faded;
@@ -127,7 +142,7 @@ class Scene {
     pen.font = "12px system-ui, sans-serif";
     pen.textBaseline = "middle";
     pen.textAlign = "center";
-    this.camera = new Camera(this.model, view, width, height - BAR_ROOM);
+    this.camera = this.cameraFor(view, width, height - BAR_ROOM);
     this.drawWalls();
     this.drawBlocks(surface, view, width, height - BAR_ROOM, sharp ? 2 : 1);
     if (view.marks) this.drawMarks();
@@ -136,25 +151,37 @@ class Scene {
   }
 
   drawBlocks(surface, view, width, height, density) {
-    const { model, layer } = this;
+    const { layer } = this;
     if (this.raster?.width !== density * width || this.raster.height !== density * height) {
       this.raster = new Raster(density * width, density * height);
     }
     const { raster } = this;
-    const camera = new Camera(model, view, raster.width, raster.height);
+    raster.clear();
+    this.paint(surface, view, this.cameraFor(view, raster.width, raster.height));
+    [layer.width, layer.height] = [raster.width, raster.height];
+    layer.getContext("2d").putImageData(raster.image, 0, 0);
+    this.pen.drawImage(layer, 0, 0, width, height);
+  }
+
+  // A block's place among the colours of `tints`.
+  tintOf(block, view) {
+    const [low, high] = this.model.limits;
+    const share = (this.model.value(block) - low) / (high - low);
+    const faded = view.unseen === "fade" && !this.model.isSeen(block);
+    return Math.max(0, Math.min(255, Math.floor(256 * share))) + 256 * faded;
+  }
+
+  paint(surface, view, camera) {
+    const { model, raster } = this;
     const [ex, ey, ez] = camera.axes;
     const [east, north, top] = camera.axes.map((axis) => axis[2] > 0);
     const facing = [east ? EAST : WEST, north ? NORTH : SOUTH, top ? TOP : BOTTOM];
-    const [low, high] = model.limits;
-    raster.clear();
     surface.blocks.forEach((block, at) => {
       const [i, j] = model.indices(block);
       const [x, y, z] = [model.x[i], model.y[j], model.floor(block)];
       const [dx, dy] = [model.x[i + 1] - x, model.y[j + 1] - y];
       const dz = model.floor(block + model.columns) - z;
-      const share = (model.value(block) - low) / (high - low);
-      const faded = view.unseen === "fade" && !model.isSeen(block);
-      const tint = Math.max(0, Math.min(255, Math.floor(256 * share))) + 256 * faded;
+      const tint = this.tintOf(block, view);
       const faces = surface.faces[at];
       if (faces & facing[0]) {
         raster.face(camera.project(x + east * dx, y, z), ey, dy, ez, dz, this.tints[0][tint], block);
@@ -166,9 +193,6 @@ class Scene {
         raster.face(camera.project(x, y, z + top * dz), ex, dx, ey, dy, this.tints[2][tint], block);
       }
     });
-    [layer.width, layer.height] = [raster.width, raster.height];
-    layer.getContext("2d").putImageData(raster.image, 0, 0);
-    this.pen.drawImage(layer, 0, 0, width, height);
   }
 
   // The block under a place on the canvas, or -1.
@@ -258,10 +282,16 @@ class Scene {
     for (const { color, points, lines } of this.overlays) {
       dots(points, color, 4);
       pen.strokeStyle = color;
-      pen.beginPath();
-      places(lines).forEach(([x, y], k, all) => pen[k && !isNaN(all[k - 1][0]) ? "lineTo" : "moveTo"](x, y));
-      pen.stroke();
+      this.strokeBroken(places(lines));
     }
+  }
+
+  // Lines that a place of NaN interrupts.
+  strokeBroken(places) {
+    const { pen } = this;
+    pen.beginPath();
+    places.forEach(([x, y], k) => pen[k && !isNaN(places[k - 1][0]) ? "lineTo" : "moveTo"](x, y));
+    pen.stroke();
   }
 
   drawBar(width, height) {

@@ -3,7 +3,7 @@
 const element = (id) => document.getElementById(id);
 const model = new Blocks(JSON.parse(element("blocks").textContent));
 const canvas = element("scene");
-const scene = new Scene(canvas, model);
+const scene = new (model.radius ? Globe : Scene)(canvas, model);
 
 const VIEWS = { oblique: [30, 28], top: [0, 90], south: [0, 0], east: [90, 0] };
 const STEPS = 200; // of the slider for values
@@ -21,7 +21,8 @@ let rest = 0;
 
 const sliders = (name) => [element(`${name}-from`), element(`${name}-to`)];
 const ends = (name) => sliders(name).map((slider) => Number(slider.value)).sort((a, b) => a - b);
-const kilometres = (metres) => (metres / 1000).toFixed(model.x.at(-1) < 1000 ? 3 : model.x.at(-1) < 1e5 ? 2 : 1).replace("-", "−");
+const kilometres = (metres) => (metres / 1000).toFixed(scene.span < 1000 ? 3 : scene.span < 1e5 ? 2 : 1).replace("-", "−");
+const onMap = model.radius ? { text: (angle) => round(angle, 6), unit: "°" } : { text: kilometres, unit: " km" };
 
 function setEnds(name, values) {
   sliders(name).forEach((slider, k) => (slider.value = values[k]));
@@ -42,8 +43,8 @@ function choose() {
   const choices = { hide: ends("hide").map(valueAt), unseen: element("unseen").value };
   for (const name in COUNTS) {
     const [first, last] = (choices[name] = ends(name));
-    const text = [first, last + 1].map((at) => kilometres(EDGES[name](at)));
-    element(`${name}-text`).value = `${text.join(" to ")} km`;
+    const { text, unit } = name === "up" ? { text: kilometres, unit: " km" } : onMap;
+    element(`${name}-text`).value = [first, last + 1].map((at) => text(EDGES[name](at))).join(" to ") + unit;
   }
   const [low, high] = choices.hide.map((value) => Math.max(value, model.range[0]));
   element("hide-text").value = low === high ? "none" : `${round(low)} to ${round(high)}`;
@@ -95,12 +96,12 @@ function read(event) {
   const block = scene.blockAt(event.offsetX, event.offsetY);
   if (block < 0) return;
   const [i, j] = model.indices(block);
-  const middle = (edges, at) => kilometres((edges[at] + edges[at + 1]) / 2);
+  const middle = (edges, at) => onMap.text((edges[at] + edges[at + 1]) / 2) + onMap.unit;
   const heights = [block, block + model.columns].map((at) => round(model.floor(at), 4));
   const decimals = 2 - Math.floor(Math.log10(model.range[1] - model.range[0] || 1));
   element("readout").textContent =
     `${model.value(block).toFixed(Math.max(0, Math.min(decimals + 1, 12))).replace("-", "−")} ${model.units} ` +
-    `at easting ${middle(model.easting, i)} km, northing ${middle(model.northing, j)} km, ` +
+    `at ${model.axes[0]} ${middle(model.easting, i)}, ${model.axes[1]} ${middle(model.northing, j)}, ` +
     `height ${heights.join(" to ")} m${model.isSeen(block) ? "" : " (not seen by the data)"}`;
 }
 
@@ -160,12 +161,11 @@ function connectControls() {
 
 // A solid box shows little: contrasts open with their weak values hidden, others cut in half.
 function start() {
-  const flatness = Math.max(model.x.at(-1), model.y.at(-1)) / (model.heights[1] - model.heights[0]);
-  element("stretch").value = Math.max(1, Math.round(flatness / 4));
+  [element("stretch").max, element("stretch").value] = scene.stretches;
   slice("");
   const reach = Math.max(...model.limits.map(Math.abs));
   if (model.range[0] < 0.05 * reach) setEnds("hide", [-0.3 * reach, 0.3 * reach].map(stepOf));
-  else setEnds("north", [Math.floor(model.ny / 2), model.ny - 1]);
+  else if (!model.radius) setEnds("north", [Math.floor(model.ny / 2), model.ny - 1]);
   look("oblique");
   choose();
   scene.draw(surface, view, true);
