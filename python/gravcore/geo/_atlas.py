@@ -11,7 +11,7 @@ from gravcore.geo._sphere import local_axes, middle_of
 
 # Degrees. One chart serves places this near its middle, as a face of a cube does.
 _WIDEST = 55.0
-_BLEND, _MARGIN = 10.0, 18.0  # beyond the border between two charts
+_BLEND, _MARGIN = 15.0, 20.0  # beyond the border between two charts
 _FEWEST, _FARTHEST = 12, 150.0  # places that a chart takes in, if they lie within this angle
 
 
@@ -42,13 +42,14 @@ class Atlas:
     charts: list[Chart]
 
     @classmethod
-    def of(cls, places: FloatArray) -> Self:
-        """Each chart is true to scale at the median of its places."""
+    def of(cls, places: FloatArray, sizes: FloatArray | None = None) -> Self:
+        """Each chart is true to scale at the median of its places, which count by their `sizes`."""
         charts = [Chart(axes := local_axes(middle_of(places)))]
         if charts[0].angles(places).max() > _WIDEST:
             charts = [Chart(local_axes(middle)) for middle in (*axes, *-axes)]
         nearest = np.argmin([chart.angles(places) for chart in charts], axis=0)
-        used, counts = np.unique(nearest, return_counts=True)
+        used = np.unique(nearest)
+        counts = np.bincount(nearest, sizes)[used]
         return cls(
             [
                 replace(charts[at], scale=1 / np.median(charts[at].scales(places[nearest == at])))
@@ -56,19 +57,20 @@ class Atlas:
             ]
         )
 
-    def _beyond(self, places: FloatArray) -> FloatArray:
-        angles = np.array([chart.angles(places) for chart in self.charts])
-        return angles - angles.min(axis=0)
+    def _angles(self, places: FloatArray) -> FloatArray:
+        return np.array([chart.angles(places) for chart in self.charts])
 
-    def weights(self, places: FloatArray, blend: float = _BLEND) -> FloatArray:
+    def weights(self, places: FloatArray) -> FloatArray:
         """Each chart's share of each place, (charts, n). They change smoothly and add up to 1."""
-        shares = np.sin(np.pi / 2 * np.maximum(1 - self._beyond(places) / (2 * blend), 0)) ** 2
+        angles = self._angles(places)
+        shares = np.ones(angles.shape)
+        for other in angles:
+            lead = np.clip((other - angles) / (2 * _BLEND), -1, 1)
+            shares *= (1 + np.sin(np.pi / 2 * lead)) ** 2
         return shares / shares.sum(axis=0)
 
     def members(self, places: FloatArray) -> BoolArray:
         """Which places each chart needs to serve its share, (charts, n)."""
-        members = self._beyond(places) < 2 * _MARGIN
-        for row, chart in zip(members, self.charts, strict=True):
-            angles = chart.angles(places)
-            row |= angles <= min(np.sort(angles)[:_FEWEST][-1], _FARTHEST)
-        return members
+        angles = self._angles(places)
+        enough = np.minimum(np.sort(angles)[:, :_FEWEST][:, -1:], _FARTHEST)
+        return (angles - angles.min(axis=0) < 2 * _MARGIN) | (angles <= enough)

@@ -49,11 +49,16 @@ def middle_of(places: FloatArray) -> FloatArray:
     return centre / size if (size := np.linalg.norm(centre)) > 1e-6 else places[0]
 
 
+def axes_at(longitude: ArrayLike, latitude: ArrayLike) -> FloatArray:
+    """East, north and up at each place: the rows of the last two axes."""
+    turn, climb = np.broadcast_arrays(longitude, latitude)
+    ends = (turn + 90, 0), (turn, climb + 90), (turn, climb)
+    return np.stack([unit_vectors(*end) for end in ends], axis=-2)
+
+
 def local_axes(place: FloatArray) -> FloatArray:
-    """East, north and up at a unit vector, as rows."""
-    turn = np.arctan2(place[1], place[0])
-    east = np.array([-np.sin(turn), np.cos(turn), 0.0])
-    return np.array([east, np.cross(place, east), place])
+    """The same at one unit vector."""
+    return axes_at(*np.degrees(np.arctan2(place[1:], [place[0], np.hypot(*place[:2])])))
 
 
 def reach(longitude: ArrayLike, latitude: ArrayLike) -> float:

@@ -5,17 +5,22 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from gravcore.base._checks import positive
+from gravcore.base._checks import FloatArray, positive
 from gravcore.base._constants import SI_TO_MGAL, G
 from gravcore.base._errors import InputError
+from gravcore.geo._globe import Globe
+from gravcore.geo._sphere import local_axes, unit_vectors
 from gravcore.inversion._data_sets import anomaly_lattice
+
+_RAYS = 100_000
 
 
 def excess_mass(grid: xr.DataArray, depth: float | None = None) -> float:
     """The excess mass under a residual anomaly, by Gauss's theorem.
 
     It is the anomaly's integral over 2πG, whatever the shape of the bodies. Any level that is left
-    in the grid counts as mass, so remove the regional field first.
+    in the grid counts as mass, so remove the regional field first. On a wide grid in degrees, 2π
+    gives way to the solid angle that the grid fills, seen from the mass: 4π for the whole globe.
 
     Parameters
     ----------
@@ -53,10 +58,12 @@ def excess_mass(grid: xr.DataArray, depth: float | None = None) -> float:
     field = anomaly_lattice(grid)
     if not np.isfinite(field.values).any() or np.isinf(field.values).any():
         raise InputError("grid must hold some values, and none that is infinite.")
+    depth = None if depth is None else positive("depth", depth)
+    if globe := Globe.under(field):
+        return _on_sphere(globe, field.values.astype(float), depth)
     values, steps = np.nan_to_num(field.values.astype(float)), field.steps_in_metres
     angle = 2 * np.pi
     if depth is not None and values.any():
-        depth = positive("depth", depth)
         north, east = (
             step
             * (
@@ -70,3 +77,26 @@ def excess_mass(grid: xr.DataArray, depth: float | None = None) -> float:
         corners = np.arctan2(x * y, depth * np.sqrt(x**2 + y**2 + depth**2))
         angle = np.diff(np.diff(corners, axis=0))[np.isfinite(field.values)].sum()
     return float(values.sum() * steps[0] * steps[1] / SI_TO_MGAL / (angle * G))
+
+
+def _on_sphere(globe: Globe, values: FloatArray, depth: float | None) -> float:
+    """The solid angle is the share of evenly spread rays from the mass that meet known cells."""
+    known, values, areas = ~np.isnan(values), np.nan_to_num(values), globe.areas
+    if not values.any():
+        return 0.0
+    centre = np.einsum("ij,ijk", areas * values**2, unit_vectors(globe.east, globe.north[:, None]))
+    axes = local_axes(centre)
+    sines = (2 * np.arange(_RAYS) + 1) / _RAYS - 1
+    rays = unit_vectors(180 * (3 - np.sqrt(5)) * np.arange(_RAYS), np.degrees(np.arcsin(sines)))
+    start = max(1 - (depth or 0) / globe.radius, 0)
+    lengths = np.sqrt(1 - start**2 * (1 - sines**2)) - start * sines
+    row, column, _ = globe.indices((lengths[:, None] * rays + [0, 0, start]) @ axes)
+    row, column = np.rint(row).astype(int), np.rint(column).astype(int)
+    if globe.turn:
+        south, north = globe.poles
+        row, column = row.clip(south - 1, len(values) - north), column % globe.turn
+    met = np.pad(known, 1)[
+        (row + 1).clip(0, len(values) + 1), (column + 1).clip(0, known.shape[1] + 1)
+    ]
+    met |= (depth is None) & (sines > 0)
+    return float((values * areas).sum() / SI_TO_MGAL / (4 * np.pi * max(met.mean(), 1 / _RAYS) * G))

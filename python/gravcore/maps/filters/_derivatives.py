@@ -14,10 +14,10 @@ from gravcore.base._checks import FloatArray
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
 from gravcore.geo._gaps import without_gaps
+from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane
-from gravcore.geo._sphere import unit_vectors
+from gravcore.geo._sphere import axes_at
 from gravcore.maps.filters._fourier import Transform, magnitude
-from gravcore.maps.filters._globe import Globe
 from gravcore.maps.filters._input import DIRECTIONS, Field, as_field, per_metre
 from gravcore.maps.filters._spherical import transform_of
 
@@ -363,11 +363,8 @@ def _by_rings_on(globe: Globe, values: FloatArray, rings: dict[int, float]) -> F
     """The same on the sphere, with the rings laid out along great circles."""
     require_memory(24 * values.nbytes, "A ring operator on this grid", "Filter it in parts.")
     step, filled = max(globe.steps) / globe.radius, globe.filled(values)
-    here, total = globe.places, rings[0] * filled
-    east, north = (
-        unit_vectors(globe.east + 90, 0),
-        unit_vectors(globe.east, globe.north[:, None] + 90),
-    )
+    east, north, here = np.moveaxis(axes_at(globe.east, globe.north[:, None]), 2, 0)
+    total = rings[0] * filled
     offsets = [(x, y) for x in range(-2, 3) for y in range(-2, 3)]
     for ring in rings.keys() - {0}:
         own, angle = [(x, y) for x, y in offsets if x * x + y * y == ring], step * np.sqrt(ring)

@@ -66,7 +66,7 @@ def gradient_maxima(grid: xr.DataArray, *, threshold: float = 0.1) -> pd.DataFra
     steepness = magnitude(east, north)
 
     def uphill(values: FloatArray) -> FloatArray:
-        to_north, to_east = np.gradient(values, *field.steps)
+        to_north, to_east = field.slopes(values)
         return (to_east * east + to_north * north) / np.maximum(steepness, 1e-300)
 
     rise = uphill(steepness)
@@ -130,6 +130,9 @@ def _lines(
     if not 0 <= (threshold := check.scalar("threshold", threshold)) < 1:
         raise InputError(f"threshold is {threshold:g}, but is a fraction from 0 to 1.")
     valid = (allowed & (steepness >= threshold * np.nanmax(steepness))).astype(float)
+    if field.globe and field.globe.turn:  # lines run up to the seam from both sides, and once
+        once = np.arange(field.globe.turn + 1) % field.globe.turn
+        values, steepness, valid = values[:, once], steepness[:, once], valid[:, once]
     contours = contourpy.contour_generator(z=values, line_type="Separate").lines(0.0)
     pieces = [piece for line in contours for piece in _valid_runs(np.asarray(line), valid)]
     columns, rows = np.concatenate([np.empty((0, 2)), *pieces]).T

@@ -8,8 +8,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gravcore.base import _checks as check
-from gravcore.base._checks import FloatArray
+from gravcore.base._checks import FloatArray, IntArray
 from gravcore.base._errors import InputError, warn
+from gravcore.geo._sphere import axes_at
 from gravcore.maps.filters._derivatives import gradient
 from gravcore.maps.filters._input import Field, as_field, node_positions
 from gravcore.maps.filters._smoothing import odd_count
@@ -84,12 +85,11 @@ def euler_deconvolution(
         raise InputError(f"structural_index is {index:g}, but must lie between 0 and 4.")
     tolerance = check.positive("tolerance", tolerance)
     field = as_field(grid, profile=False)
-    counts, strides = _windows(field, window, step)
-    found = _solutions(field, index, counts, strides)
+    window, step = _windows(field, window, step)
+    found = _solutions(field, index, window, step)
     found = found[
         (found["depth_error"] < tolerance * found["depth"])
-        & (found["east"].abs() <= counts[1] * field.steps[1] / 2)
-        & (found["north"].abs() <= counts[0] * field.steps[0] / 2)
+        & found["below"]
         & (found["steepness"] >= found["steepness"].median())
     ]
     if found.empty:
@@ -97,8 +97,8 @@ def euler_deconvolution(
     return _table(field, found.iloc[np.argsort(found["depth_error"] / found["depth"])])
 
 
-def _windows(field: Field, window: float | None, step: float | None) -> tuple[list[int], list[int]]:
-    """Nodes in a window, and between windows, along (north, east)."""
+def _windows(field: Field, window: float | None, step: float | None) -> tuple[float, float]:
+    """The checked width of a window, and the step between windows, in metres."""
     if window is None:
         window = min(_DEFAULT_NODES * max(field.steps), field.shorter_side)
     counts = [odd_count(check.positive("window", window), size) for size in field.steps]
@@ -107,37 +107,52 @@ def _windows(field: Field, window: float | None, step: float | None) -> tuple[li
             f"window is {window:g} m, but must be from {3 * max(field.steps):.6g} m (3 nodes) to "
             f"{field.shorter_side:.6g} m (the grid's shorter side)."
         )
-    step = window / 4 if step is None else check.positive("step", step)
-    return counts, [max(round(step / size), 1) for size in field.steps]
+    return window, window / 4 if step is None else check.positive("step", step)
 
 
-def _solutions(field: Field, index: float, counts: list[int], strides: list[int]) -> pd.DataFrame:
+def _solutions(field: Field, index: float, window: float, step: float) -> pd.DataFrame:
     """The solution of every window without gaps, relative to its middle node."""
-    level = np.nanmean(field.values)
-    views = [
-        sliding_window_view(values, counts)[:: strides[0], :: strides[1]]
-        for values in (*gradient(field), field.values - level)
-    ]
-    north, east = (
-        (np.arange(n) - n // 2) * size for n, size in zip(counts, field.steps, strict=True)
-    )
-    offsets = np.reshape(np.meshgrid(east, north), (2, -1))
-    parts = []
-    for row in range(len(views[0])):
-        data = np.stack([view[row].reshape(view.shape[1], -1) for view in views], axis=1)
-        whole = np.flatnonzero(~np.isnan(data[:, 3]).any(axis=1))
-        middle = {
-            "row": row * strides[0] + counts[0] // 2,
-            "column": whole * strides[1] + counts[1] // 2,
-        }
-        parts.append(pd.DataFrame(_solve(data[whole], offsets, index) | middle))
+    level, turn = np.nanmean(field.values), field.globe.turn if field.globe else 0
+    layers = np.stack([*gradient(field), field.values - level])
+    tall, parts = odd_count(window, field.steps[0]), []
+    south, north = field.globe.poles if field.globe and turn else (False, False)
+    first, end = tall // 2 * (not south), layers.shape[1] - tall // 2 * (not north)
+    for row in range(first, end, max(round(step / field.steps[0]), 1)):
+        rows = np.arange(max(row - tall // 2, 0), min(row + tall // 2 + 1, layers.shape[1]))
+        width, band = field.widths[row, 0], layers[:, rows]
+        wide = min(max(odd_count(window, width), 3), ((turn or band.shape[2]) - 1) | 1)
+        wide -= 2 * (wide > band.shape[2])
+        if turn:
+            band = band[..., np.arange(-(wide // 2), turn + wide // 2) % turn]
+        stride = min(max(round(step / width), 1), band.shape[2])
+        views = sliding_window_view(band, wide, axis=2)[:, :, ::stride].transpose(2, 0, 1, 3)
+        data = views.reshape(len(views), 4, -1)
+        data = data[whole := np.flatnonzero(~np.isnan(data[:, 3]).any(axis=1))]
+        found = _solve(*_in_one_frame(field, data, row, rows, wide), index)
+        half = (window if field.globe else wide * width) / 2, tall * field.steps[0] / 2
+        below = (np.abs(found["east"]) <= half[0]) & (np.abs(found["north"]) <= half[1])
+        middle = {"row": row, "column": whole * stride + (0 if turn else wide // 2)}
+        parts.append(pd.DataFrame(found | middle | {"below": below}))
     found = pd.concat(parts, ignore_index=True)
     return found.assign(base_level=found["constant"] / index + level if index else np.nan)
 
 
+def _in_one_frame(
+    field: Field, data: FloatArray, row: int, rows: IntArray, wide: int
+) -> tuple[FloatArray, FloatArray]:
+    """A row's windows, and the offsets of their nodes, along the axes of the middle node."""
+    north, east = (rows - row).repeat(wide), np.tile(np.arange(wide) - wide // 2, rows.size)
+    if not (globe := field.globe):
+        return data, np.array([east * field.steps[1], north * field.steps[0], 0 * east])
+    own = axes_at(np.degrees(east * globe.angles[1]), globe.north[row + north])
+    turned = own @ axes_at(0, globe.north[row]).T
+    data[:, :3] = np.einsum("wkn,nkx->wxn", data[:, :3], turned)
+    return data, globe.radius * (turned[:, 2] - [0, 0, 1]).T
+
+
 def _solve(data: FloatArray, offsets: FloatArray, index: float) -> dict[str, FloatArray]:
-    """Least squares for x₀ gₓ + y₀ g_y + z₀ g_z + constant = x gₓ + y g_y + index × g."""
-    slopes, target = data[:, :3], (offsets * data[:, :2]).sum(axis=1) + index * data[:, 3]
+    """Least squares for x₀ gₓ + y₀ g_y + z₀ g_z + constant = (x, y, z) · ∇g + index × g."""
+    slopes, target = data[:, :3], (offsets * data[:, :3]).sum(axis=1) + index * data[:, 3]
     mean_slopes, mean_target = slopes.mean(axis=2), target.mean(axis=1)
     design, target = slopes - mean_slopes[..., None], target - mean_target[:, None]
     # Along a straight edge the position is undetermined; the pseudo-inverse keeps it in the window.
@@ -155,12 +170,20 @@ def _solve(data: FloatArray, offsets: FloatArray, index: float) -> dict[str, Flo
 
 
 def _table(field: Field, found: pd.DataFrame) -> pd.DataFrame:
-    rows = found["row"] + found["north"] / field.steps[0]
-    columns = found["column"] + found["east"] / field.steps[1]
+    east, north, depth = found[["east", "north", "depth"]].to_numpy().T
+    rows, columns = found["row"].to_numpy(), found["column"].to_numpy()
+    if globe := field.globe:
+        axes = axes_at(globe.east[columns], globe.north[rows])
+        places = np.einsum("wk,wkx->wx", np.c_[east, north, globe.radius - depth], axes)
+        rows, columns, _ = globe.indices(places)
+        depth = globe.radius - np.linalg.norm(places, axis=1)
+    else:
+        rows, columns = rows + north / field.steps[0], columns + east / field.steps[1]
     grid = field.source
     plane = grid["upward"].mean() if "upward" in grid.coords else grid.attrs.get("upward", 0.0)
-    table = node_positions(grid, rows.to_numpy(), columns.to_numpy())
-    table["upward"] = float(plane) - found["depth"].to_numpy()
-    for name in ("depth", "depth_error", "base_level"):
+    table = node_positions(grid, rows, columns)
+    table["upward"] = float(plane) - depth
+    table["depth"] = depth
+    for name in ("depth_error", "base_level"):
         table[name] = found[name].to_numpy()
     return table

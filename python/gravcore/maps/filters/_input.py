@@ -11,6 +11,7 @@ import xarray as xr
 from gravcore.base._checks import FloatArray, numbers
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._device import device_of, resolve_device, to_device
+from gravcore.geo._globe import Globe
 from gravcore.geo._grids import (
     GEOGRAPHIC,
     PROJECTED,
@@ -20,7 +21,6 @@ from gravcore.geo._grids import (
     metres_per_degree,
     regular_axis,
 )
-from gravcore.maps.filters._globe import Globe
 
 DIRECTIONS = ("easting", "northing", "upward")
 
@@ -57,6 +57,15 @@ class Field:
     def shorter_side(self) -> float:
         sides = [(n - 1) * step for n, step in zip(self.values.shape, self.steps, strict=True)]
         return sides[1] if self.is_profile else min(sides)
+
+    def slopes(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Central differences of `values` per metre towards (north, east)."""
+        if self.globe and self.globe.turn:
+            along = np.gradient(self.globe.round_about(values, 1), axis=1)[:, 1:-1]
+        else:
+            along = np.gradient(values, axis=1)
+        east = along / np.where(self.widths > 1e-9 * self.steps[1], self.widths, np.inf)
+        return 0 * east if self.is_profile else np.gradient(values, self.steps[0], axis=0), east
 
     def result(self, values: FloatArray, name: str | None = None, **attrs: Any) -> xr.DataArray:
         """`values` in the source's layout. An attribute given as None is dropped."""

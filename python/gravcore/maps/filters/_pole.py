@@ -18,15 +18,18 @@ from gravcore.compute._device import like
 from gravcore.forward._inducing import direction
 from gravcore.forward._magnetic_kernels import DIPOLE_SCALE
 from gravcore.geo._gaps import without_gaps
+from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane, best_plane, edge_plane, far_magnetic_plane
 from gravcore.maps.filters._fourier import Response, Transform, magnitude
 from gravcore.maps.filters._input import Field, as_field
 from gravcore.maps.filters._spectrum import amplitude_spectrum
+from gravcore.maps.filters._spherical import RowByRow
 
 # The plain reduction's gain at an inclination of 15°.
 MAX_GAIN = 15.0
 _DOWN = direction(90, 0)
 _TABLE_SIZE = 4096
+_MOST_TURN = 5.0  # degrees of inclination across a grid
 _RIM = 2.5  # nodes over which the outermost ones are smoothed
 
 
@@ -367,7 +370,25 @@ def _redirection(
         # Where both vanish, and for the mean, the data stay as they are.
         return np.where((floor < 1e-24) | (k == 0), 1, new * old.conj() / (floor + 1e-300))
 
-    return Transform(field, far_magnetic_plane), response
+    if field.globe:
+        _warn_of_one_direction(field.globe, given)
+    return (RowByRow if field.globe else Transform)(field, far_magnetic_plane), response
+
+
+def _warn_of_one_direction(globe: Globe, given: Directions) -> None:
+    """The Earth's field turns across a wide grid, about as that of a dipole at its centre does."""
+    middle = np.arctan2(-given.field[2], 2 * np.hypot(*given.field[:2]))
+    far = min(globe.reach / globe.radius, np.pi)
+    latitudes = middle + np.linspace(-far, far, 41)
+    dips = np.degrees(np.arctan2(2 * np.sin(latitudes), np.cos(latitudes)))
+    turn = np.abs((dips - dips[20] + 180) % 360 - 180).max()
+    if turn > _MOST_TURN:
+        warn(
+            f"One direction of the field is used for a grid that reaches {globe.reach / 1000:,.0f} "
+            f"km from its middle. Over that distance a dipole's field turns by up to {turn:.0f}°, "
+            f"which shifts the phase of anomalies there by up to {min(2 * turn, 180):.0f}°. "
+            "Reduce it in parts."
+        )
 
 
 def _with_calm_rim(field: Field) -> Field:

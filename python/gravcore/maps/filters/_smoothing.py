@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
+import scipy.fft
 import xarray as xr
 from numpy.polynomial.legendre import legvander
 from scipy import ndimage
 
 from gravcore.base import _checks as check
-from gravcore.base._checks import FloatArray
+from gravcore.base._checks import FloatArray, IntArray
 from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.base._errors import InputError, warn
+from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane, best_plane
+from gravcore.geo._sphere import axes_at, unit_vectors
 from gravcore.maps.filters._fourier import magnitude
-from gravcore.maps.filters._globe import Globe
 from gravcore.maps.filters._input import Field, as_field
 from gravcore.maps.filters._spherical import transform_of
 
 _HIGHEST_DEGREE = 12
 _BIWEIGHT = 4.685 * MAD_TO_SIGMA  # Tukey's limit, in median absolute residuals
 _REWEIGHTINGS = 10
+_BENT = 0.15  # radians by which meridians converge over half a window, beyond which it is no square
 
 
 def low_pass(
@@ -248,17 +253,32 @@ def _average_on(globe: Globe, values: FloatArray, window: float) -> FloatArray:
     """On the sphere: along each row over that row's own count of nodes, and then across rows."""
     known, columns = ~np.isnan(values), globe.turn or values.shape[1]
     trend = globe.on(globe.plane(values, known))
-    sums = np.array([np.where(known, values - trend, 0), known])[..., :columns]
+    layers = np.array([np.where(known, values - trend, 0), known])[..., :columns]
+    sums, mode = np.empty(layers.shape), "wrap" if globe.turn else "constant"
     for row, width in enumerate(globe.widths[:, 0]):
         count = min(odd_count(window, width), globe.turn or 2 * columns + 1)
-        mode = "wrap" if globe.turn else "constant"
-        # Towards a pole the window holds the whole row, which is then less than its width.
-        weight = min(width * columns / window, 1) if globe.turn else 1
-        sums[:, row] = max(weight, 1e-3) * ndimage.uniform_filter1d(sums[:, row], count, mode=mode)
+        sums[:, row] = ndimage.uniform_filter1d(layers[:, row], count, mode=mode)
     count = min(odd_count(window, globe.steps[0]), 2 * len(values) + 1)
     sums = ndimage.uniform_filter1d(sums, count, axis=1, mode="constant")
+    half = count * globe.angles[0] / 2
+    if (bent := np.flatnonzero(half * np.abs(np.tan(np.radians(globe.north))) > _BENT)).size:
+        sums[:, bent] = np.stack(list(_in_squares(globe, layers, bent, half)), axis=1)
     total, share = sums[..., np.arange(values.shape[1]) % columns]
     return trend + total / np.where(known, share, np.nan)
+
+
+def _in_squares(globe: Globe, layers: FloatArray, rows: IntArray, half: float) -> Iterator[Any]:
+    """Sums by area around the nodes of `rows`, up to `half` radians along each node's own axes."""
+    size = globe.turn or 2 * layers.shape[2]
+    spectra = scipy.fft.rfft(layers * globe.areas[:, :1], size)
+    turns = np.degrees(globe.angles[1]) * size * np.fft.fftfreq(size)
+    for row in rows:
+        near = np.radians(np.abs(globe.north - globe.north[row])) < 1.5 * half
+        local = unit_vectors(turns, globe.north[near, None]) @ axes_at(0, globe.north[row]).T
+        shrink = np.sinc(np.arccos(local[..., 2].clip(-1, 1)) / np.pi)
+        inside = np.abs(local[..., :2]).max(axis=-1) < half * shrink
+        total = (spectra[:, near] * scipy.fft.rfft(inside).real).sum(axis=1)
+        yield scipy.fft.irfft(total, size)[:, : layers.shape[2]]
 
 
 def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -> xr.DataArray:

@@ -15,7 +15,9 @@ from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._display import described
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
+from gravcore.geo._atlas import Atlas
 from gravcore.geo._gaps import without_gaps
+from gravcore.geo._globe import Globe
 from gravcore.geo._plane import edge_plane
 from gravcore.maps.filters._fourier import magnitude
 from gravcore.maps.filters._input import Field, as_field
@@ -41,6 +43,7 @@ _SMEAR = 0.8  # what the taper shifts ln(amplitude) by across a band, times the 
 _WIDE = 1.15  # a slope of more times the gradient's depth than this is that of wide bodies
 _AT_EDGE = 1.25  # the highest peak over that which the taper leaves
 _MARGIN = 1.25  # on the depth from the gradient, which holds strictly for one sign of contrast
+_SQUEEZE = 0.06  # of a depth, for sources one radian from the middle of a chart
 _ONE_LINE = "one line fits its resolved points"
 
 
@@ -267,8 +270,12 @@ def named_lines(fit: SpectralDepths) -> dict[str, SpectralLine]:
 
 def _levelled(field: Field) -> FloatArray:
     require_memory(8 * field.values.nbytes, "The spectrum of this grid", "Take a part of it.")
-    values = without_gaps(field.values, field.steps)
-    values = values - edge_plane(values).on(values.shape)
+    if globe := field.globe:
+        values = globe.filled(field.values)
+        values = values - globe.on(globe.edge_plane(values))
+    else:
+        values = without_gaps(field.values, field.steps)
+        values = values - edge_plane(values).on(values.shape)
     values[np.abs(values) < 1e-13 * np.nanmax(np.abs(field.values))] = 0
     return values
 
@@ -276,10 +283,16 @@ def _levelled(field: Field) -> FloatArray:
 def _spectrum(field: Field, values: FloatArray, along: str | None) -> xr.DataArray:
     if along is not None:
         check.choice("along", along, ("easting", "northing"))
-    if field.is_profile or along == "easting":
+    if along == "northing" and not field.is_profile:
+        k, power = _of_rows(values.T, field.steps[0])
+    elif field.globe and along:
+        k, power = _of_parallels(field.globe, values)
+    elif field.globe:
+        k, power = _on_charts(field.globe, values * _tapers(field))
+    elif field.is_profile or along:
         k, power = _of_rows(values, field.steps[1])
     else:
-        k, power = _of_rows(values.T, field.steps[0]) if along else _on_rings(values, field.steps)
+        k, power = _on_rings(values * _tapers(field), field.steps)
     axis = xr.DataArray(k, dims="wavenumber", attrs={"units": "rad/m"})
     return xr.DataArray(np.sqrt(power), {"wavenumber": axis}, name="amplitude")
 
@@ -290,16 +303,60 @@ def _taper(size: int) -> FloatArray:
     return np.sin(np.pi / 2 * np.sin(np.pi / 2 * ramp) ** 2) ** 2
 
 
+def _tapers(field: Field) -> FloatArray:
+    """That of the whole grid. A seam and an enclosed pole need none."""
+    rows, columns = field.values.shape
+    if not (field.globe and field.globe.turn):
+        return _taper(columns) * (1 if field.is_profile else _taper(rows)[:, None])
+    taper = _taper(rows)
+    for half, pole in zip(np.split(taper, [rows // 2]), field.globe.poles, strict=True):
+        half[:] = 1 if pole else half
+    return taper[:, None] * np.ones(columns)
+
+
+def _of_parallels(globe: Globe, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean over rows of differing lengths, at the wavenumbers that the longest holds."""
+    size, widths = globe.turn or values.shape[1], globe.widths[:, 0]
+    tapered = values[:, :size] * (1 if globe.turn else _taper(size))
+    powers = np.abs(scipy.fft.rfft(tapered)[:, 1:] / size) ** 2
+    k, shares = 2 * np.pi * np.fft.rfftfreq(size, widths.max())[1:], widths / widths.max()
+    levels = np.log(np.maximum(powers, 1e-300))
+    rows = [np.interp(k * share, k, own) for share, own in zip(shares, levels, strict=True)]
+    return k, shares**2 @ np.exp(rows) / shares.sum()
+
+
+def _on_charts(globe: Globe, tapered: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The power on maps of equal area, which stretch a wave one way as they shrink it the other."""
+    some = globe.sample
+    atlas, step = Atlas.of(some), max(min(globe.steps), max(globe.steps) / 2) / globe.radius
+    ends = [
+        some[share > 0] @ chart.axes.T
+        for chart, share in zip(atlas.charts, atlas.weights(some), strict=True)
+    ]
+    corners = np.vstack([own[:, :2] * np.sqrt(2 / (1 + own[:, 2:])) for own in ends])
+    east, north = (np.arange(axis.min(), axis.max() + step, step) for axis in corners.T)
+    require_memory(300 * east.size * north.size, "The spectrum of this grid", "Take a part of it.")
+    x, y = np.meshgrid(east, north)
+    shrink = np.sqrt(np.maximum(1 - (x * x + y * y) / 4, 0))
+    local, total = np.stack([x * shrink, y * shrink, 2 * shrink**2 - 1], -1).reshape(-1, 3), 0
+    for at, chart in enumerate(atlas.charts):
+        share = np.sqrt(atlas.weights(places := local @ chart.axes)[at])
+        share[share > 0] *= np.nan_to_num(globe.between(tapered, places[share > 0]))
+        k, power = _on_rings(share.reshape(x.shape), (step * globe.radius,) * 2)
+        total += power
+    held = k <= np.pi / max(globe.steps)
+    return k[held], (total * (x.size * (step * globe.radius) ** 2 / globe.areas.sum()) ** 2)[held]
+
+
 def _of_rows(values: FloatArray, step: float) -> tuple[FloatArray, FloatArray]:
     size = values.shape[1]
     power = np.abs(scipy.fft.rfft(values * _taper(size)) / size) ** 2
     return 2 * np.pi * np.fft.rfftfreq(size, step)[1:], power.mean(axis=0)[1:]
 
 
-def _on_rings(values: FloatArray, steps: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
-    rows, columns = values.shape
-    tapered = values * _taper(rows)[:, None] * _taper(columns)
-    power = np.abs(scipy.fft.fft(scipy.fft.rfft(tapered).T).T / values.size) ** 2
+def _on_rings(tapered: FloatArray, steps: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
+    rows, columns = tapered.shape
+    power = np.abs(scipy.fft.fft(scipy.fft.rfft(tapered).T).T / tapered.size) ** 2
     east, north = np.fft.rfftfreq(columns, steps[1]), np.fft.fftfreq(rows, steps[0])
     k = 2 * np.pi * magnitude(east, north[:, None])
     width = 2 * np.pi / min(rows * steps[0], columns * steps[1])
@@ -384,7 +441,7 @@ def _one_group(
     halves = [slice(max(-(-k.size // 2), FEWEST)), slice(min(k.size // 2, k.size - FEWEST), None)]
     bend = np.ptp([fit_line(k[half], level[half]).depth for half in halves])
     line = replace(line, error=float(np.hypot(line.error, bend / 2)))
-    taper = _taper(values.shape[1]) * (1 if field.is_profile else _taper(len(values))[:, None])
+    taper = _tapers(field)
     reach = _steepest(values, field, k[-1], taper)
     peak, inner = np.abs(values).max(), np.abs(values * taper).max()
     if peak > _AT_EDGE * inner:
@@ -411,9 +468,9 @@ def _steepest(values: FloatArray, field: Field, highest: float, taper: FloatArra
     No sources of one sign that lie wholly deeper give so steep a gradient.
     """
     smooth = ndimage.gaussian_filter(values, 0.3 / highest / np.array(field.steps), mode="nearest")
-    axes = [1] if field.is_profile else [0, 1]
-    squares = sum(np.gradient(smooth, field.steps[axis], axis=axis) ** 2 for axis in axes)
-    return (0.65 if field.is_profile else 0.86) / float(np.max(np.sqrt(squares) * taper))
+    return (0.65 if field.is_profile else 0.86) / float(
+        np.max(magnitude(*field.slopes(smooth)) * taper)
+    )
 
 
 def _with_full_error(line: SpectralLine, k: FloatArray, field: Field) -> SpectralLine:
@@ -426,4 +483,7 @@ def _with_full_error(line: SpectralLine, k: FloatArray, field: Field) -> Spectra
         stated(field.source, "station_spacing") or 0
     ) / 4  # it rounds off peaks between stations
     errors = [line.error, smear, dipoles, gridding, line.depth / 100]
+    if globe := field.globe:  # its charts squeeze the waves at their rims, and depth is not flat
+        rim = min(globe.reach / globe.radius, 1)
+        errors += [_SQUEEZE * rim**2 * line.depth, line.depth**2 / globe.radius]
     return replace(line, error=float(np.linalg.norm(errors)))

@@ -7,7 +7,7 @@ ladder of such widths, and the rungs are blended by row. Blending half before an
 filter leaves an error that falls as 1 / m².
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -18,17 +18,17 @@ from scipy.special import gammaln
 
 from gravcore.base._checks import FloatArray
 from gravcore.compute._memory import require_memory
+from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane, far_plane
 from gravcore.geo._sphere import unit_vectors
 from gravcore.maps.filters._fourier import Response, Transform, extend, magnitude, slope_factors
-from gravcore.maps.filters._globe import Globe
 from gravcore.maps.filters._input import Field
 from gravcore.maps.filters._surroundings import surroundings
 
 Complex = NDArray[np.complex128]
 
 _EXACT_ORDERS = 32
-_NARROW = 0.05  # of its distance from the pole; in a narrower band of latitude, no order needs them
+_NARROW = 0.15  # of its distance from the pole; in a narrower band of latitude, no order needs them
 _BRIDGED = 6  # rows that may be missing up to a pole, for a spline to cross it
 _RUNGS = 0.2, 0.1, 0.05, 0.025  # steps on offer in the logarithm of the width
 _ROUGHNESS = 0.02  # of the largest gain: a fourth difference, 40 times the blend's error
@@ -55,8 +55,7 @@ class SphericalTransform(Transform):
         unit = str(field.units).lower()
         self._power = _POWERS.get(unit, 2 + unit.endswith("/m") + 2 * unit.endswith("/m²"))
         self._is_global = globe.areas[~gaps].sum() > 2 * np.pi * globe.radius**2
-        outline = globe.outline(~gaps)
-        self._trend = globe.plane(values, outline if outline.any() else ~gaps)
+        self._trend = globe.edge_plane(values)
         self.plane = Plane(float(np.abs(self._trend).sum()))
         rest, self._pad = values - globe.on(self._trend), len(values) // 2
         padded = self._around(rest) if globe.turn else self._outward(rest)
@@ -215,7 +214,7 @@ class SphericalTransform(Transform):
         rows = self._rows[:, self._exact :].T * root
         whole, after = scipy.fft.fft(rows, size), np.zeros((orders.size, size), complex)
         total, own = np.zeros((orders.size, self.shape[0]), complex), self._own
-        for level, shares in ladder(levels, _rung(response, highest)):
+        for level, shares in _ladder(levels, _rung(response, highest)):
             gain = response(np.minimum(orders * np.exp(level), highest), north)
             after += gain * scipy.fft.fft(rows * shares, size, overwrite_x=True)
             if shares[own].any():
@@ -224,7 +223,23 @@ class SphericalTransform(Transform):
         return (total * np.where(root[own] > 1e-6, 0.5 / np.maximum(root[own], 1e-6), 0)).T
 
 
-def ladder(levels: FloatArray, step: float) -> Iterator[tuple[float, FloatArray]]:
+class RowByRow(Transform):
+    """For filters that depend on a wave's direction: flat ones, each row with its own spacing."""
+
+    def __init__(self, field: Field, beyond: Callable[[FloatArray], Plane]) -> None:
+        super().__init__(field, beyond)
+        self._levels = -np.log(np.maximum(field.widths[:, 0] / field.steps[1], 0.01))
+
+    def apply(self, response: Response, plane: Plane, *, last: bool = False) -> FloatArray:
+        total = np.zeros(self.shape)
+        for level, shares in _ladder(self._levels, _RUNGS[1]):
+            times = float(np.exp(level))
+            rung = super().apply(lambda x, y, times=times: response(times * x, y), plane)  # type: ignore[misc]
+            total += shares[:, None] * rung
+        return total
+
+
+def _ladder(levels: FloatArray, step: float) -> Iterator[tuple[float, FloatArray]]:
     """Rungs at most `step` apart, and each one's share in a cubic interpolation to `levels`."""
     count = max(int(np.ceil(np.ptp(levels) / step)), 3)
     step = np.ptp(levels) / count or step

@@ -49,7 +49,9 @@ class SphericalSources(EquivalentSources):
         places = unit_vectors(*columns[:2])
         self._height, self._level = points[used, 2].mean(), np.median(values[used])
         self._level *= self.trend is not None
-        self._atlas, self._fits = Atlas.of(places[used]), []
+        # The settings are chosen on the first chart, so that is the one with most to fit.
+        sizes = np.abs(values[used] - np.median(values[used])) + 1e-300
+        self._atlas, self._fits = Atlas.of(places[used], sizes), []
         members = self._atlas.members(places[used])
         owner = self._atlas.weights(places).argmax(axis=0)
         residuals, outliers = np.empty(used.size), np.zeros(used.size, bool)
@@ -58,7 +60,7 @@ class SphericalSources(EquivalentSources):
         for at, chart in enumerate(self._atlas.charts):
             rows = copy(own := owner == at)
             rows[used] |= members[at]
-            flat = (values[rows] - self._level) / fading[rows]
+            flat = (values[rows] - self._level_at(points[rows, 2])) / fading[rows]
             fit = EquivalentSources(**options).fit(
                 self._on(chart, points[rows]), flat, relative[rows]
             )
@@ -93,6 +95,13 @@ class SphericalSources(EquivalentSources):
     def _fading(self, points: FloatArray) -> FloatArray:
         return ((MEAN_EARTH_RADIUS + self._height) / (MEAN_EARTH_RADIUS + points[:, 2])) ** _FADING
 
+    def _level_at(self, heights: ArrayLike) -> FloatArray:
+        """The mean level fades as the pull of a mass at the centre does."""
+        return (
+            self._level
+            * ((MEAN_EARTH_RADIUS + self._height) / np.add(MEAN_EARTH_RADIUS, heights)) ** 2
+        )
+
     def _blended(self, coordinates: Coordinates, of: Callable[..., Any]) -> FloatArray:
         """`of(fit, chart, points)` for each chart, weighted by its share."""
         columns, shape = check.positions(coordinates)
@@ -120,9 +129,11 @@ class SphericalSources(EquivalentSources):
             slopes = [fit.predict(at, derivative=name) for name in ("easting", "northing")]
             return east * slopes[0] + north * slopes[1]
 
+        level = self._level_at(heights := np.asarray(coordinates[2]))
         if derivative:
-            return self._blended(coordinates, slope)
-        return self._blended(coordinates, field) + self._level
+            fading = 2 * level / (MEAN_EARTH_RADIUS + heights) * (derivative == "upward")
+            return self._blended(coordinates, slope) - fading
+        return self._blended(coordinates, field) + level
 
     def uncertainty(self, coordinates: Coordinates) -> FloatArray:
         return self._blended(coordinates, lambda fit, *at: fit.uncertainty(self._on(*at)))
@@ -197,8 +208,7 @@ def _blank(
         high = np.ceil(np.array([longitude.max(), latitude.max() + 90]) / step - 1e-9) * step
         high = np.maximum(high, low + step)
         if high[0] - low[0] >= 360 - max(_WIDEST_SEAM, step):
-            low[0] = -180 if longitude.min() < -90 else 0
-            high[0], cap = low[0] + 360 - step, (reach or 0) / DEGREE + step
+            low[0], high[0], cap = -180, 180 - step, (reach or 0) / DEGREE + step
             low[1], high[1] = low[1] * (low[1] > cap), 180 if high[1] >= 180 - cap else high[1]
         low[1], high[1] = low[1] - 90, high[1] - 90
     else:

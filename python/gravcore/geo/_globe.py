@@ -61,10 +61,15 @@ class Globe:
         return self.radius * self.angles[1] * np.cos(np.radians(self.north))[:, None]
 
     @cached_property
+    def reach(self) -> float:
+        """Metres from its middle to its farthest node."""
+        east, north = (np.linspace(axis[0], axis[-1], 9) for axis in (self.east, self.north))
+        return reach(east, north[:, None])
+
+    @property
     def is_wide(self) -> bool:
         """Whether it is as wide as a continent, or goes round a pole."""
-        east, north = (np.linspace(axis[0], axis[-1], 9) for axis in (self.east, self.north))
-        return np.ptp(east) > 90 or reach(east, north[:, None]) > FLAT_REACH
+        return np.ptp(self.east) > 90 or self.reach > FLAT_REACH
 
     @cached_property
     def turn(self) -> int:
@@ -91,17 +96,19 @@ class Globe:
         return self.radius**2 * self.angles[1] * (high - low) * own
 
     @property
-    def places(self) -> FloatArray:
-        """Each node's unit vector, along a last axis."""
-        return unit_vectors(self.east, self.north[:, None])
+    def sample(self) -> FloatArray:
+        """Unit vectors, (n, 3), all over the grid and up to its edges."""
+        east, north = (np.linspace(axis[0], axis[-1], 121) for axis in (self.east, self.north))
+        return unit_vectors(east, north[:, None]).reshape(-1, 3)
 
-    def outline(self, known: BoolArray) -> BoolArray:
-        """The `known` nodes beside a gap or an edge. A seam or an enclosed pole is no edge."""
-        wide = np.pad(known, 1)
+    def edge_plane(self, values: FloatArray) -> FloatArray:
+        """The `plane` through the nodes beside a gap or an edge; without any, through all."""
+        wide = np.pad(known := ~np.isnan(values), 1)
         if self.turn:
             wide[:, 0], wide[:, -1] = wide[:, self.turn], wide[:, -1 - self.turn]
             wide[0], wide[-1] = self.poles
-        return known & ~(wide[2:, 1:-1] & wide[:-2, 1:-1] & wide[1:-1, 2:] & wide[1:-1, :-2])
+        outline = known & ~(wide[2:, 1:-1] & wide[:-2, 1:-1] & wide[1:-1, 2:] & wide[1:-1, :-2])
+        return self.plane(values, outline if outline.any() else known)
 
     def plane(self, values: FloatArray, chosen: BoolArray) -> FloatArray:
         """A level and the three factors of the unit vector that fit the `chosen` nodes.
