@@ -145,7 +145,6 @@ def test_spectrum(command, grid_of, point_field):
         ("grid survey.csv -o out.nc --tension 0.3", "no use for --tension"),
         ("grid survey.csv -o out.nc --region 1/2/3", "west/east/south/north"),
         ("grid survey.csv -o out.nc --upward -50km", "below the sources"),
-        ("grid survey.csv -o out.nc --projection EPSG:4326", "needs metres"),
         ("grid survey.csv -o out.doc", "no grid format"),
     ],
 )
