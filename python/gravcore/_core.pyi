@@ -334,3 +334,19 @@ def magnetic_mesh_matrix(
     out: _Matrix,
     /,
 ) -> None: ...
+def harmonic_orders(
+    cosine: _Doubles,
+    sine: _Doubles,
+    lowest: int,
+    highest: int,
+    steps: int,
+    shift: int,
+    radial: int,
+    rings: _Triple,
+    weight: _Doubles,
+    out: _Doubles,
+    /,
+) -> None: ...
+def harmonic_points(
+    factors: _Doubles, ring: NDArray[np.int64], cosine: _Doubles, sine: _Doubles, out: _Doubles, /
+) -> None: ...

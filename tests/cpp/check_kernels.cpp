@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <gravcore/dense.hpp>
 #include <gravcore/gravity.hpp>
+#include <gravcore/harmonics.hpp>
 #include <vector>
 
 namespace {
@@ -90,6 +91,34 @@ void check_mesh(Field field, double tolerance) {
   expect("mesh", out, prism_sum(stations, cube, {1}, field), tolerance);
 }
 
+// A unit mass at `offset` along x is a series whose terms are known in closed form. At this degree
+// the high orders start below the smallest double.
+void check_harmonics(int steps) {
+  constexpr Index size = 1201, count = 37;
+  constexpr double offset = 0.97;
+  Values cosine(size * size), sine(size * size), even{1};  // even[k] is (2k − 1)!! / (2k)!!
+  for (Index k = 1; k < size; ++k) even.push_back(even.back() * (2 * k - 1) / (2 * k));
+  for (Index n = 0; n < size; ++n)
+    for (Index m = n % 2; m <= n; m += 2)
+      cosine[m * size + n] =
+          ((n - m) % 4 ? -1 : 1) * std::pow(offset, n) *
+          std::sqrt((m ? 2 : 1) * even[(n - m) / 2] * even[(n + m) / 2] / (2 * n + 1));
+  Values up, width, along, across, wanted, ones(count, 1), factors(2 * size * count), out(count);
+  std::vector<Index> ring;
+  for (Index i = 0; i < count; ++i) {
+    const double latitude = pi * i / (count - 1) - pi / 2, longitude = 0.1 * (i - 18);
+    up.push_back(std::sin(latitude)), width.push_back(std::cos(latitude)), ring.push_back(i);
+    along.push_back(std::cos(longitude)), across.push_back(std::sin(longitude));
+    const double distance = std::sqrt(1 + offset * offset - 2 * offset * width[i] * along[i]);
+    wanted.push_back(steps ? up[i] / std::pow(distance, 3) : 1 / distance);
+  }
+  run(HarmonicOrders{cosine.data(), sine.data(), size, 0, size - 1, steps, 0, 0, up.data(),
+                     width.data(), ones.data(), ones.data(), count, factors.data()});
+  run(HarmonicPoints{factors.data(), size, count, ring.data(), along.data(), across.data(), count,
+                     out.data()});
+  expect("harmonics", out, wanted, 1e-10);
+}
+
 }  // namespace
 
 int main() {
@@ -98,6 +127,7 @@ int main() {
     if (!isa_available(isa)) continue;
     set_isa(isa);
     check_known_values();
+    for (int steps : {0, 1}) check_harmonics(steps);
     for (int field = 0; field <= static_cast<int>(Field::nu); ++field) {
       check_points(Field(field));
       check_mesh<double>(Field(field), 1e-10);

@@ -59,7 +59,7 @@ ON_EARTH = (970_000.0, 985_000.0)  # mGal, from an aircraft over the equator to 
 
 LINEAR_GRADIENT = 0.3086  # mGal/m
 _SEMIMAJOR, _FLATTENING, _CENTRIFUGAL_RATIO = 6378137.0, 0.00335281066474, 0.00344978650684
-_ROTATION = 7.292115e-5  # rad/s
+ROTATION = 7.292115e-5  # rad/s
 
 FREE_AIR = {
     "second-order": "(2γ/a)(1 + f + m - 2 f s) h - 3γ h²/a², "
@@ -143,8 +143,8 @@ def _closed_form(ellipsoid: Ellipsoid, s: FloatArray, height: FloatArray | float
     minor, reduced = np.sqrt(minor_squared), polar_squared / minor_squared
     q = ((1 + 3 * b**2 / focus_squared) * np.arctan(focus / b) - 3 * b / focus) / 2
     slope = 3 * major_squared / focus_squared * (1 - minor / focus * np.arctan(focus / minor)) - 1
-    flattening_term = (_ROTATION * a) ** 2 * focus * slope / q * (reduced / 2 - 1 / 6)
-    along = (ellipsoid.gm + flattening_term) / major_squared - _ROTATION**2 * minor * (1 - reduced)
+    flattening_term = (ROTATION * a) ** 2 * focus * slope / q * (reduced / 2 - 1 / 6)
+    along = (ellipsoid.gm + flattening_term) / major_squared - ROTATION**2 * minor * (1 - reduced)
     return SI_TO_MGAL * along * np.sqrt(major_squared / (minor_squared + focus_squared * reduced))
 
 
