@@ -8,6 +8,7 @@ from .corrections._anomalies import anomalies as anomalies
 from .corrections._bouguer_grid import bouguer_grid as bouguer_grid
 from .corrections._density import DensityEstimate as DensityEstimate
 from .corrections._density import estimate_density as estimate_density
+from .corrections._geodetic_gravity import geodetic_gravity as geodetic_gravity
 from .corrections._igrf import MainField as MainField
 from .corrections._igrf import igrf as igrf
 from .corrections._normal import normal_gravity as normal_gravity
@@ -16,6 +17,8 @@ from .corrections.terrain._isostasy import isostatic_effect as isostatic_effect
 from .corrections.terrain._topography import topographic_effect as topographic_effect
 from .forward._gravity import point_matrix as point_matrix
 from .forward._gravity import prism_matrix as prism_matrix
+from .forward._harmonics import Harmonics as Harmonics
+from .forward._harmonics import harmonic_gravity as harmonic_gravity
 from .forward._magnetic import magnetization as magnetization
 from .forward._tesseroids import tesseroid_gravity as tesseroid_gravity
 from .geo._interpolation import reproject_grid as reproject_grid
@@ -29,6 +32,7 @@ from .inversion._mass import excess_mass as excess_mass
 from .inversion._result import Inversion as Inversion
 from .inversion.staged._staged import StagedInversion as StagedInversion
 from .inversion.staged._staged import invert_staged as invert_staged
+from .io._harmonics import read_harmonics as read_harmonics
 from .io._kinds import file_kind as file_kind
 from .io.grids._grids import read_grid as read_grid
 from .io.grids._grids import write_grid as write_grid

@@ -67,6 +67,10 @@ def test_the_examples_run_one_after_another(command, malang, tmp_path, monkeypat
     gravcore.write_grid(xr.DataArray(np.full((30, 30), 500.0), axes), "dem.tif")
     made = runpy.run_path(EXAMPLES / "synthetic_magnetic" / "make_survey.py")
     made["field_book"](random := np.random.default_rng(11)).to_csv("rover.csv", index=False)
+    Path("model.gfc").write_text(
+        "gravity_constant 3.986004e14\nradius 6378137\nend_of_head\n"
+        "gfc 2 0 -4.8417e-4 0\ngfc 2 1 0 0\ngfc 2 2 2.4394e-6 -1.4003e-6\n"
+    )
     Path("base.txt").write_text(made["base_record"](random))
 
     for words in COMMANDS:

@@ -15,6 +15,7 @@ from gravcore.cli import (
     _filter,
     _forward,
     _grid,
+    _harmonics,
     _info,
     _interface,
     _invert,
@@ -83,6 +84,7 @@ add_command(app, _info.info)
 add_command(app, _convert.convert)
 add_command(app, _reduce.reduce, common="bases positions calibration")
 add_command(app, _anomaly.anomaly, common="density dem")
+add_command(app, _harmonics.harmonics)
 add_command(app, _grid.grid, common="method spacing upward")
 add_command(app, _filter.filter_grid, name="filter")
 add_command(app, _filter.spectrum)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from gravcore.forward._harmonics import Harmonics
     from gravcore.meshes._mesh import Mesh
 
 Facts = Iterator[tuple[str, object]]
@@ -28,13 +29,17 @@ def info(
     mesh: Path | None = MESH,
     table_options: TableSettings,
 ) -> None:
-    """Show what a table, grid, model or meter file holds, and how it was read.
+    """Show what a table, grid, model, meter file or global model holds, and how it was read.
 
     $ gravcore info stations.csv
     """
-    kind, data = _bare_mesh(file) or read_any(file, variable, mesh, table_options)
+    kind, data = (
+        _bare_mesh(file) or _global_model(file) or read_any(file, variable, mesh, table_options)
+    )
     if kind == "mesh":
         facts = _mesh_facts(data)
+    elif kind == "harmonics":
+        facts = _harmonics_facts(data)
     elif kind == "model":
         facts = _model_facts(*data)
     else:
@@ -55,12 +60,21 @@ def _bare_mesh(file: Path) -> tuple[str, Any] | None:
     return ("mesh", read_ubc_mesh(input_path(file))) if is_mesh else None
 
 
+def _global_model(file: Path) -> tuple[str, Any] | None:
+    from gravcore.io._harmonics import read_harmonics
+    from gravcore.io._kinds import holds_harmonics
+
+    return ("harmonics", read_harmonics(file)) if holds_harmonics(file) else None
+
+
 def _format(file: Path, kind: str, data: Any) -> str:
     from gravcore.io._files import read_bytes
     from gravcore.io._signatures import HEAD, grid_format
 
     if kind in ("table", "meter", "magnetometer"):
         return str(data.attrs.get("instrument") or data.attrs["format"])
+    if kind == "harmonics":
+        return "ICGEM"
     otherwise = "rows on a lattice" if kind == "grid" else "UBC-GIF"
     return grid_format(read_bytes(file, first=HEAD), file) or otherwise
 
@@ -142,6 +156,19 @@ def _grid_facts(grid: "xr.DataArray") -> Facts:
         place[key] for place in (grid.coords, grid.attrs) for key in _HEIGHTS if key in place
     ]
     yield "height", _span(heights[0], "m") if heights and not isinstance(heights[0], str) else None
+
+
+def _harmonics_facts(model: "Harmonics") -> Facts:
+    from gravcore.jobs._harmonics import shortest_wave
+
+    top = model.max_degree
+    yield "model", model.name
+    yield "degree", f"{top}, a wavelength of {shortest_wave(top, model.radius)}"
+    yield "order", model.cosine.any(axis=0).nonzero()[0].max(initial=0)
+    yield "GM", f"{model.gm:.10g} m³/s²"
+    yield "radius", f"{model.radius:.10g} m"
+    yield "C20", f"{model.cosine[2, 0]:.12e}" if top > 1 else None
+    yield "tide system", model.tide_system.replace("_", " ")
 
 
 def _mesh_facts(mesh: "Mesh") -> Facts:

@@ -30,7 +30,7 @@ _DEVICE = MachineSettings.like("device", default=None, group="Running")
 
 def run(
     *,
-    file: Path = argument("A project file, or readings, stations or a grid."),
+    file: Path = argument("A project file, or readings, stations, a grid or a global model."),
     output: Path | None = output_flag(None, "For the results. Default: NAME-results.", "DIR"),
     short_forms: ShortForms,
     changes: list[str] | None = CHANGES,
@@ -46,7 +46,7 @@ def run(
     """
     _check_device(device, scheduler)
     with _loaded() as painter:
-        settings = typed_settings(table_options, short_forms, device, changes)
+        settings = typed_settings(table_options, short_forms, device, changes, file)
         _run(painter, file, output, settings, fresh, scheduler)
 
 
@@ -71,7 +71,7 @@ def demo(
 
 def init(
     *,
-    file: Path = argument("Readings, stations or a grid."),
+    file: Path = argument("Readings, stations, a grid or a global model."),
     output: Path = output_flag(Path("project.toml"), "The project file to write."),
     short_forms: ShortForms,
     changes: list[str] | None = CHANGES,
@@ -83,7 +83,7 @@ def init(
     """
     from gravcore.project._starting import write_project
 
-    settings = typed_settings(table_options, short_forms, None, changes)
+    settings = typed_settings(table_options, short_forms, None, changes, file)
     written = write_project(file, output, settings, say)
     say(f"Wrote {written}. Edit it, then: gravcore run {written}")
 

@@ -7,7 +7,7 @@ import warnings
 from typing import Any, Literal, TypeAlias
 
 from gravcore.base._errors import InputError
-from gravcore.io._files import PathLike, input_path, read_bytes
+from gravcore.io._files import PathLike, input_path, plain_name, read_bytes
 from gravcore.io._signatures import HEAD, grid_format, head_text
 from gravcore.io.grids._xyz import rows_raster, value_columns
 from gravcore.io.instruments._magnetometers import magnetometer_format
@@ -17,7 +17,9 @@ from gravcore.io.tables._cells_from_file import read_cells
 from gravcore.io.tables._options import Options
 from gravcore.io.tables._read_table import build_table
 
-Kind: TypeAlias = Literal["table", "grid", "model", "meter", "magnetometer"]
+Kind: TypeAlias = Literal["table", "grid", "model", "meter", "magnetometer", "harmonics"]
+
+_HARMONICS = re.compile(r"(?im)^[ \t]*gfct?[ \t]+\d+[ \t]+\d+[ \t]")
 
 
 def file_kind(path: PathLike, **table_options: Any) -> Kind:
@@ -36,9 +38,9 @@ def file_kind(path: PathLike, **table_options: Any) -> Kind:
     Returns
     -------
     str
-        "table", "grid", "model", "meter" or "magnetometer", for the reader `read_table`,
-        `read_grid` and so on. A file of no known kind is a "table", and `read_table` says what is
-        wrong with it.
+        "table", "grid", "model", "meter", "magnetometer" or "harmonics", for the reader
+        `read_table`, `read_grid` and so on. A file of no known kind is a "table", and `read_table`
+        says what is wrong with it.
 
     Examples
     --------
@@ -53,6 +55,8 @@ def file_kind(path: PathLike, **table_options: Any) -> Kind:
     if format := grid_format(head, file):
         return "model" if format == "netCDF" and _holds_model(file) else "grid"
     text = head_text(head)
+    if holds_harmonics(file):
+        return "harmonics"
     if re.search(r"(?m)^\s*end_of_head", text):
         return "grid"
     if ubc_kind(text):
@@ -62,6 +66,13 @@ def file_kind(path: PathLike, **table_options: Any) -> Kind:
     if magnetometer_format(file):
         return "magnetometer"
     return "grid" if _may_be_narrow(head, text) and _is_lattice(file, table_options) else "table"
+
+
+def holds_harmonics(file: PathLike) -> bool:
+    """The name tells where a long header, or a cut, leaves no coefficient in sight."""
+    text = head_text(read_bytes(file, first=HEAD))
+    is_named = plain_name(file).suffix.lower() == ".gfc" and "grid_format" not in text
+    return is_named or bool(_HARMONICS.search(text))
 
 
 def _holds_model(file: PathLike) -> bool:

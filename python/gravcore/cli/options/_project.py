@@ -8,6 +8,7 @@ from typing import Any
 from gravcore.base._errors import InputError
 from gravcore.jobs.settings._anomaly import AnomalySettings
 from gravcore.jobs.settings._declare import Settings, setting
+from gravcore.jobs.settings._harmonics import Region
 from gravcore.jobs.settings._kinds import EarthField, Place
 from gravcore.jobs.settings._reduce import MagneticSettings
 from gravcore.jobs.settings._typed import typed_pairs
@@ -28,6 +29,7 @@ class ShortForms(Settings):
         "For readings: a base's gravity, or a magnetic base's record.",
         placeholder="NAME=MGAL|FILE",
     )
+    region: Region | None = setting(None, "The part to take of the data, or of a global model.")
     overlay: list[Path] = setting([], "Faults, coasts or earthquakes to draw.")
     base_station: str | None = MagneticSettings.like("base_station", group="Magnetic surveys")
     place: Place | None = MagneticSettings.like("place", group="Magnetic surveys")
@@ -37,7 +39,11 @@ class ShortForms(Settings):
 
 
 def typed_settings(
-    table: Mapping[str, Any], short: ShortForms, device: str | None, changes: list[str] | None
+    table: Mapping[str, Any],
+    short: ShortForms,
+    device: str | None,
+    changes: list[str] | None,
+    file: Path | None = None,
 ) -> dict[str, Any]:
     """All that was typed, by SECTION.KEY. `--set` has the last word."""
     files = [item for item in short.base if "=" not in item and Path(item).is_file()]
@@ -47,6 +53,8 @@ def typed_settings(
     flags |= {f"magnetic.{n}": short.get(n) for n in ("base_station", "place", "inducing_field")}
     flags |= {"reduction.bases": typed_pairs(known, "--base", example), "inversion.device": device}
     flags |= {"magnetic.base_files": files, "report.overlays": short.overlay}
+    if file and short.region:
+        flags["input.region" if _is_global_model(file) else "projection.region"] = short.region
     settings = {f"input.{name}": value for name, value in table.items()}
     settings |= {name: value for name, value in flags.items() if value}
     for change in changes or []:
@@ -55,6 +63,20 @@ def typed_settings(
             raise InputError(f'--set is "{change}". Write it like separation.height=2km.')
         settings[name] = _value(text)
     return settings
+
+
+def _is_global_model(file: Path) -> bool:
+    """Whether `file` is one, or is the project of one."""
+    from gravcore.io._files import read_text
+    from gravcore.io._kinds import holds_harmonics
+
+    if file.suffix.lower() != ".toml":
+        return holds_harmonics(file)
+    try:
+        data = Path(tomllib.loads(read_text(file))["input"]["file"]).expanduser()
+    except (tomllib.TOMLDecodeError, KeyError, TypeError):
+        return False  # opening the project will say what is wrong
+    return holds_harmonics(file.parent / data)
 
 
 def _value(text: str) -> Any:

@@ -117,6 +117,11 @@ def _icgem(rows: list[tuple[int, list[str]]], source: str) -> Dialect:
     keys = {cells[0]: cells[1] for _, cells in rows[:end] if len(cells) > 1}
     body = rows[end + 1 :]
     names = _ICGEM_COLUMNS.get(keys.get("grid_format", ""))
+    if any(cells[0].lower() in ("gfc", "gfct") for _, cells in body):
+        raise InputError(
+            f"{source} holds spherical harmonics. gravcore harmonics makes a grid or a table of "
+            "them, and read_harmonics reads them."
+        )
     if names is None or not body:
         raise InputError(f"{source} is from ICGEM, but holds no grid of longitudes and latitudes.")
     functional = keys.get("functional", "value")

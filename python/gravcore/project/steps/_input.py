@@ -20,6 +20,7 @@ from gravcore.jobs._station_data import grid_nodes, unit_factor
 from gravcore.jobs._terrain import unused_corrections
 from gravcore.jobs._words import count, span
 from gravcore.jobs.settings._declare import Settings, setting
+from gravcore.jobs.settings._harmonics import HarmonicsSettings
 from gravcore.jobs.settings._kinds import Length, OneOrMore
 from gravcore.jobs.settings._table import TableSettings
 from gravcore.maps.filters._resolution import station_attrs_of
@@ -28,6 +29,7 @@ from gravcore.project._folder import checksum
 from gravcore.project._signal import LABELS, Signal
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._global_model import disturbance_grid
 from gravcore.survey.magnetic._reduce import ANOMALY
 from gravcore.survey.magnetic._spikes import is_total_field
 
@@ -64,8 +66,8 @@ class _Source(Settings):
     variable: str | None = setting(None, "Which grid, if the file has several.", example="z")
 
 
-class InputSettings(TableSettings, _Source):
-    """The data: meter readings, stations with gravity or with an anomaly, or a grid."""
+class InputSettings(TableSettings, HarmonicsSettings, _Source):
+    """The data: readings, stations with gravity or with an anomaly, a grid, or a global model."""
 
     @property
     def table_options(self) -> dict[str, Any]:
@@ -79,10 +81,13 @@ def _work(task: Task[InputSettings]) -> None:
     kind = file_kind(settings.file, **settings.table_options)
     if kind == "model":
         raise InputError(f"{settings.file} holds a model, not data. gravcore plot draws it.")
+    if kind != "harmonics" and (unused := settings.changed(*HarmonicsSettings.table)):
+        other = " projection.region cuts out a part of other data." * ("region" in unused)
+        raise InputError(f"input.{unused[0]} is for a global model in a .gfc file.{other}")
     # Rows of positions and a value can be read either way.
     rows = kind == "grid" and start in ("gravity", "anomaly") and settings.columns
-    if start == "grid" or (kind == "grid" and not rows):
-        _take_grid(task)
+    if start == "grid" or kind == "harmonics" or (kind == "grid" and not rows):
+        _take_grid(task, kind == "harmonics")
     elif kind == "magnetometer" or (start == "readings" and settings.survey == "magnetic"):
         _pass_magnetic_readings(task, files)
     elif kind == "meter":
@@ -189,27 +194,30 @@ def _take_stations(task: Task[InputSettings], stations: pd.DataFrame) -> None:
     task.results(stations=len(stations))
 
 
-def _take_grid(task: Task[InputSettings]) -> None:
+def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
     settings = task.settings
     if settings.more_files:
         raise InputError("input.more_files is set, but a run takes only one grid.")
-    grid = read_grid(settings.file, variable=settings.variable, **settings.table_options)
+    if from_model:
+        grid = disturbance_grid(task)
+    else:
+        grid = read_grid(settings.file, variable=settings.variable, **settings.table_options)
     units = "nT" if (magnetic := _is_magnetic_grid(task, grid)) else "mGal"
     factor = unit_factor(grid.attrs.get("units"), units, settings.file, "Is it a DEM?")
     grid = grid.copy(data=grid.values.astype(float) * factor)
     if not np.isfinite(grid.values).any():
         raise InputError(f"{settings.file} has no values: every node is a gap.")
     size = " × ".join(map(str, grid.shape[::-1]))
-    task.note(f"{settings.file.name} holds a grid of {size} nodes, {span(grid, units)}.")
+    verb = "gives" if from_model else "holds"
+    task.note(f"{settings.file.name} {verb} a grid of {size} nodes, {span(grid, units)}.")
     heights = _heights(task, grid)
     if np.nanmedian(grid.values) > _LEAST_GRAVITY:
         start = task.choose("start", "gravity", "the grid's values are absolute gravity")
     elif np.ndim(heights):
         start = task.choose("start", "anomaly", "the grid's nodes are not all at one height")
     else:
-        start = task.choose(
-            "start", "grid", "the grid is an anomaly, so nothing is corrected again"
-        )
+        again = "normal gravity is not taken off" if from_model else "nothing is corrected"
+        start = task.choose("start", "grid", f"the grid is an anomaly, so {again} again")
     if start != "gravity" and not magnetic:
         task[p.SIGNAL] = Signal(
             "anomaly", LABELS.get(grid.attrs.get("anomaly_kind", ""), "anomaly")
