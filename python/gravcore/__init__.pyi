@@ -25,11 +25,11 @@ from .geo._interpolation import reproject_grid as reproject_grid
 from .geo._overlay import Overlay as Overlay
 from .inversion._appraisal import Appraisal as Appraisal
 from .inversion._appraisal import appraise as appraise
-from .inversion._interface import InterfaceInversion as InterfaceInversion
-from .inversion._interface import invert_interface as invert_interface
 from .inversion._invert import invert as invert
 from .inversion._mass import excess_mass as excess_mass
 from .inversion._result import Inversion as Inversion
+from .inversion.interface._invert import invert_interface as invert_interface
+from .inversion.interface._result import InterfaceInversion as InterfaceInversion
 from .inversion.staged._staged import StagedInversion as StagedInversion
 from .inversion.staged._staged import invert_staged as invert_staged
 from .io._harmonics import read_harmonics as read_harmonics

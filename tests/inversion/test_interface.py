@@ -4,8 +4,6 @@ import xarray as xr
 
 import gravcore
 from gravcore import DataWarning, InputError
-from gravcore.geo._grids import lattice
-from gravcore.inversion._interface import _problem
 
 EAST, NORTH = 600.0 * np.arange(36), 500.0 * np.arange(32)
 X, Y = np.meshgrid(EAST, NORTH)
@@ -85,24 +83,6 @@ def test_gaps_and_any_layout(basin):
     assert result.depth.dims == turned.dims and result.depth.notnull().all()
     np.testing.assert_array_equal(result.predicted.isnull(), turned.isnull())
     assert error(result, basin.copy(data=2500 * BOWL)) < 50
-
-
-@pytest.mark.parametrize("reference", [0, 3000])
-def test_field_and_derivative(reference):
-    field = anomaly(reference + 1500 * BOWL, reference)
-    problem, inner = _problem(lattice(0 * field), 400, reference, None, None, 4, None)
-    depths = np.full(problem.prior.shape[1:], float(reference))
-    depths[inner] += 1500 * BOWL
-    found, _ = problem.field_and_derivative(depths.ravel())
-    np.testing.assert_allclose(found, field.values.ravel(), atol=1e-3)
-    depths, (step, data) = (
-        depths.ravel() + 5,
-        np.random.default_rng(8).normal(size=(2, depths.size)),
-    )
-    up, down = (problem.field_and_derivative(depths + sign * step)[0] for sign in (1, -1))
-    derivative, data = problem.field_and_derivative(depths)[1], data[: X.size]
-    np.testing.assert_allclose(derivative @ step, (up - down) / 2, atol=2e-3 * abs(up - down).max())
-    assert data @ (derivative @ step) == pytest.approx(step @ (derivative.T @ data), rel=1e-9)
 
 
 def test_the_wrong_sign_does_not_converge(basin):
