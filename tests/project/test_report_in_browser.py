@@ -189,6 +189,21 @@ def test_the_viewer_turns_slices_thresholds_fades_and_reads(browser, command, tm
     assert_quiet(browser)
 
 
+def test_the_viewer_shows_a_spherical_model_as_a_globe(browser, command, tmp_path):
+    radius = 6_371_008.8 + np.array([-2e5, -1e5, 0])
+    mesh = gravcore.SphericalMesh([-180, -90, 0, 90, 180], [-90, 0, 90], radius)
+    gravcore.write_model(mesh, 2000 + 10 * np.arange(16), tmp_path / "model.nc")
+    command("plot", tmp_path / "model.nc", "-o", tmp_path / "model.html")
+    browser.open(tmp_path / "model.html")
+    assert shown(browser) == 16
+    # From the side, Greenwich is in the middle, with north up and east to the right.
+    browser.js("document.querySelector('[data-view=south]').click()")
+    assert "2140.0  at longitude 45°, latitude 45°, height −100000 to 0" in read(browser, 0.6, 0.3)
+    browser.set("up-to", 0)
+    assert "2010.0  at longitude −45°, latitude −45°" in read(browser, 0.4, 0.6)
+    assert_quiet(browser)
+
+
 def test_names_and_titles_stay_text(browser, survey):
     markup = "</script><img src=x onerror=alert(1)>{{7*7}}$\\frac$"
     table = pd.read_csv(survey, dtype=str)

@@ -1,4 +1,4 @@
-"""`gravcore forward`: the field of a block model."""
+"""`gravcore forward`: the field of a model."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from gravcore.base._checks import FloatArray, Points
-    from gravcore.meshes._block_mesh import BlockMesh
+    from gravcore.meshes._mesh import Mesh
+
+_SMALL = 100e3  # m; stations far beyond a model this small are misplaced, not regional
 
 
 def forward(
@@ -30,7 +32,9 @@ def forward(
     file: Path = argument("A model: netCDF, or UBC-GIF with its mesh."),
     output: str = output_flag(..., "A grid, or a table for stations."),
     stations: Path | None = setting(None, "A table or a grid. Default: a grid over the model."),
-    spacing: Length | None = setting(None, "Of that grid. Default: the blocks'."),
+    spacing: Length | None = setting(
+        None, "Of that grid; degrees on the sphere. Default: the blocks'."
+    ),
     upward: Length | None = setting(None, "Height. Default: 1 m over the model."),
     field: str | None = setting(None, "g_z (default), g_zz, total_field, ..."),
     inducing_field: EarthField | None = INDUCING_FIELD,
@@ -41,12 +45,13 @@ def forward(
     scheduler: str | None = SCHEDULER,
     table_options: TableSettings,
 ) -> None:
-    """Compute the field of a block model, at stations or on a grid.
+    """Compute the field of a flat or spherical model, at stations or on a grid.
 
     $ gravcore forward model.nc --upward 1km -o field.nc
     """
     from gravcore.compute._cluster import connect
     from gravcore.forward._magnetic_kernels import mesh_field
+    from gravcore.geo._crs import WGS84
     from gravcore.geo._grids import make_grid
     from gravcore.io.grids._grids import grid_output_format
     from gravcore.io.tables._write_table import table_output_format
@@ -67,24 +72,36 @@ def forward(
             _contrasts(file, model, background, bool(inducing_field)),
             model.attrs.get("crs"),
         )
+        if blocks.spherical:
+            if inducing_field:
+                raise InputError(f"{file} is on the sphere, where only gravity is computed.")
+            crs = WGS84
+            say("The model is on the sphere: positions are degrees, with heights above sea level.")
         if stations:
             read: Any = gravcore.read_grid if is_grid else gravcore.read_table
             given = read(stations, **table_options)
-            table, points = _stations(grid_nodes(given) if is_grid else given, upward, crs)
-            _warn_if_far(points, blocks)
+            table, points = _stations(
+                grid_nodes(given) if is_grid else given, upward, crs, blocks.spherical
+            )
+            if not blocks.spherical:
+                _warn_if_far(points, blocks)
         else:
             east, north, points = _nodes(blocks, spacing, upward)
+        placed = _with_radii(points, blocks, kind) if blocks.spherical else points
         found, way = model_field(
-            points, blocks, values, kind.name, inducing_field, **machine, client=client
+            placed, blocks, values, kind.name, inducing_field, **machine, client=client
         )
     say(f"{kind.name} by {way}: {found.min():.5g} to {found.max():.5g} {kind.units}.")
+    if not (blocks.spherical or inducing_field):
+        _say_if_wide(points, blocks, values, found, kind)
     if to_table:
         emit_table(table.assign(predicted=found), output)
     elif stations:
         emit_result(_on_nodes(given, table.assign(predicted=found), kind.name, kind.units), output)
     else:
         attrs: dict[str, Any] = {"units": kind.units, "crs": crs, "upward": float(points[2][0])}
-        grid = make_grid(found.reshape(north.size, east.size), east, north, name=kind.name, **attrs)
+        attrs |= {"name": kind.name, "geographic": blocks.spherical}
+        grid = make_grid(found.reshape(north.size, east.size), east, north, **attrs)
         emit_result(grid, output)
 
 
@@ -102,14 +119,19 @@ def _contrasts(file: Path, model: Any, background: float | None, magnetic: bool)
 
 
 def _stations(
-    table: "pd.DataFrame", height: float | None, crs: str | None
+    table: "pd.DataFrame", height: float | None, crs: str | None, sphere: bool
 ) -> tuple["pd.DataFrame", "Points"]:
     from gravcore.jobs._station_data import station_data
 
     table = table if height is None else table.assign(elevation=height)
     is_placed = "longitude" in table or table.attrs.get("crs")
+    if sphere and not is_placed:
+        raise InputError(
+            "The model is on the sphere, so the stations need longitude and latitude, or the "
+            "--crs of their easting and northing."
+        )
     job = Job(ProjectionSettings(crs=crs if is_placed else None))
-    data = station_data(table.assign(predicted=0.0), "predicted", job)
+    data = station_data(table.assign(predicted=0.0), "predicted", job, sphere=sphere)
     data = data.without(data.gaps())
     return data.table, data.coordinates
 
@@ -139,10 +161,50 @@ def _on_nodes(grid: "xr.DataArray", table: "pd.DataFrame", name: str, units: str
     return field.reset_coords(drop=True).assign_attrs(upward=float(table["elevation"].iloc[0]))
 
 
-def _warn_if_far(points: "Points", mesh: "BlockMesh") -> None:
+def _with_radii(points: "Points", mesh: "Mesh", kind: Any) -> "Points":
+    from gravcore.base._constants import MEAN_EARTH_RADIUS
+    from gravcore.geo._sphere import FROM_CENTRE
+    from gravcore.operators._planning import ways
+
+    longitude, latitude, height = points
+    if (abs(height / MEAN_EARTH_RADIUS - 1) < 0.1).all():
+        raise InputError(
+            f"The heights run from {height.min():.0f} to {height.max():.0f} m, which looks like "
+            "radii. Give heights above sea level."
+        )
+    try:
+        return ways(mesh).stations((longitude, latitude, MEAN_EARTH_RADIUS + height), mesh, kind)
+    except InputError as error:
+        remedy = "Here they come from the stations' heights, or from --upward."
+        raise InputError(str(error).replace(FROM_CENTRE, remedy)) from None
+
+
+def _say_if_wide(
+    points: "Points", mesh: "Mesh", contrasts: "FloatArray", found: "FloatArray", kind: Any
+) -> None:
     import numpy as np
 
-    edges = mesh.easting, mesh.northing
+    from gravcore.geo._sphere import FLAT_REACH
+    from gravcore.jobs._forward import flat_error
+
+    sides = [np.ptp(np.r_[at, edges]) for at, edges in zip(points[:2], mesh.edges, strict=False)]
+    if (reach := np.hypot(*sides) / 2) <= FLAT_REACH or max(map(np.ptp, mesh.edges)) < _SMALL:
+        return
+    error, peak = flat_error(points, mesh, contrasts, kind.name), np.nanmax(np.abs(found))
+    text = (
+        f"The model is flat, but with its stations reaches {reach / 1000:,.0f} km from the middle. "
+        f"On the round Earth, {kind.name} would differ by up to about {error:.2g} {kind.units}."
+    )
+    if error > 0.01 * peak:
+        warn(f"{text} A model on a SphericalMesh is computed on the sphere.")
+    else:
+        say(text)
+
+
+def _warn_if_far(points: "Points", mesh: "Mesh") -> None:
+    import numpy as np
+
+    edges = mesh.edges[:2]
     gaps = (at - at.clip(e[0], e[-1]) for at, e in zip(points, edges, strict=False))
     distance = np.hypot(*gaps).min()
     if distance > 10 * max(np.ptp(e) for e in edges):
@@ -153,22 +215,27 @@ def _warn_if_far(points: "Points", mesh: "BlockMesh") -> None:
 
 
 def _nodes(
-    mesh: "BlockMesh", step: float | None, height: float | None
+    mesh: "Mesh", step: float | None, height: float | None
 ) -> tuple["FloatArray", "FloatArray", "Points"]:
     import numpy as np
 
     from gravcore.base._checks import positions, positive
     from gravcore.compute._memory import require_memory
 
-    edges = mesh.easting, mesh.northing
+    edges = mesh.edges[:2]
+    if mesh.spherical and step is not None and step > max(map(np.ptp, edges)):  # so it is metres
+        step = float(np.degrees(step / mesh._sea_level))
     steps = [
         float(np.diff(e).min()) if step is None else positive("--spacing", step) for e in edges
     ]
     counts = [max(round(np.ptp(e) / s), 2) for e, s in zip(edges, steps, strict=True)]
+    if mesh.spherical:  # nodes stay within the poles, and close up evenly round the globe
+        steps = [min(s, 2 * np.ptp(e) / n) for e, s, n in zip(edges, steps, counts, strict=True)]
+        steps[0] = 360 / counts[0] if np.ptp(edges[0]) > 359.999 else steps[0]
     require_memory(64.0 * counts[0] * counts[1], "The grid", "Give a larger --spacing.")
     east, north = (
         (e[0] + e[-1]) / 2 + s * (np.arange(n) - (n - 1) / 2)
         for e, s, n in zip(edges, steps, counts, strict=True)
     )
-    top = mesh.upward.max() + 1 if height is None else height
+    top = mesh.edges[2].max() - mesh._sea_level + 1 if height is None else height
     return east, north, positions((east, north[:, None], top))[0]

@@ -44,6 +44,8 @@ def slice_file(
 ) -> None:
     """Cut a profile from a grid, from stations in a corridor, or from a 3D model.
 
+    Through a spherical model the line follows great circles.
+
     $ gravcore profile slice residual.nc --from 684000,9089000 --to 687000,9086000 -o line.csv
     """
     from gravcore.profiles._curves import profile_table

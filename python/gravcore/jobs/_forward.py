@@ -1,23 +1,31 @@
-"""The field of a stored block model."""
+"""The field of a stored model."""
 
 from typing import Any
 
 import numpy as np
 
 from gravcore.base._checks import FloatArray, Points
+from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.forward._magnetic import magnetization
+from gravcore.forward._tesseroids import tesseroid_gravity
+from gravcore.geo._cells import cell_labels
 from gravcore.meshes._block_mesh import BlockMesh
-from gravcore.operators._gravity_sums import prism_gravity
+from gravcore.meshes._mesh import Mesh, middle
+from gravcore.meshes._spherical_mesh import SphericalMesh
+from gravcore.operators._gravity_sums import point_gravity, prism_gravity
 from gravcore.operators._magnetic_sums import prism_magnetic
 from gravcore.operators._sensitivity import sensitivity
 
 # Up to this many pairs of a station and a block, the direct sum takes seconds and needs no memory.
 _MOST_PAIRS = 1e9
+_TESSEROID = 3  # prisms that cost as much
+_GROUPS = 64  # of columns along each side
+_PROBES = 200  # stations
 
 
 def model_field(
     stations: Points,
-    mesh: BlockMesh,
+    mesh: BlockMesh | SphericalMesh,
     values: FloatArray,
     field: str,
     inducing_field: Any,
@@ -30,13 +38,45 @@ def model_field(
     """The field of contrasts or susceptibilities, NaN for air, and how it was computed."""
     values = np.nan_to_num(values).ravel()
     filled = values != 0
-    if operator != "auto" or stations[0].size * float(filled.sum()) > _MOST_PAIRS:
+    pairs = stations[0].size * float(filled.sum()) * (_TESSEROID if mesh.spherical else 1)
+    if operator != "auto" or pairs > _MOST_PAIRS:
         options = {"operator": operator, "rtol": rtol, "memory": memory, **where}
         linear = sensitivity(stations, mesh, field, inducing_field=inducing_field, **options)
         return linear.matvec(values), f"the {linear.method} operator"
+    if isinstance(mesh, SphericalMesh):
+        options = {"rtol": rtol, "client": where.get("client")}
+        return tesseroid_gravity(
+            stations, mesh.tesseroids[filled], values[filled], field, **options
+        ), "tesseroids"
     prisms, values = mesh.prisms[filled], values[filled]
     if inducing_field is None:
         return prism_gravity(stations, prisms, values, field, **where), "the direct sum"
     vectors = magnetization(values, inducing_field)
     found = prism_magnetic(stations, prisms, vectors, field, inducing_field=inducing_field, **where)
     return found, "the direct sum"
+
+
+def flat_error(stations: Points, mesh: Mesh, contrasts: FloatArray, field: str) -> float:
+    """About the most by which the field of a flat model would change if it bent with the Earth.
+
+    Groups of columns are point masses, which keep their distance along the ground from a station.
+    """
+    east, north, _ = mesh.edges
+    starts = [np.arange(0, size, -(-size // _GROUPS)) for size in mesh.shape[1:]]
+    masses = np.nan_to_num(contrasts) * mesh.volumes
+    masses = np.add.reduceat(np.add.reduceat(masses, starts[0], 1), starts[1], 2)
+    y, x = (np.append(e[at], e[-1]) for e, at in zip((north, east), starts, strict=True))
+    up = mesh.centers[2][:, starts[0][:, None], starts[1]]
+    nearest = 0.284 * np.sqrt(np.diff(y)[:, None] * np.diff(x))  # a square's mean of 1 / distance
+    labels = cell_labels(np.column_stack(stations[:2]), _PROBES)
+    errors = []
+    for at in np.unique(labels, return_index=True)[1]:
+        away = (middle(x) - stations[0][at]) + 1j * (middle(y)[:, None] - stations[1][at])
+        arc = np.maximum(np.abs(away), nearest) / MEAN_EARTH_RADIUS
+        fields = []
+        for out, drop in (arc, 0), (np.sin(arc), 1 - np.cos(arc)):
+            place = MEAN_EARTH_RADIUS * out * np.exp(1j * np.angle(away))
+            points = place.real, place.imag, up - MEAN_EARTH_RADIUS * drop
+            fields.append(point_gravity((0, 0, stations[2][at]), points, masses, field))
+        errors.append(abs(fields[1] - fields[0]))
+    return float(max(errors))
