@@ -113,12 +113,17 @@ def test_the_spectrum_and_the_flux_give_depth_and_mass(name):
     assert gc.excess_mass(grid, depth) == pytest.approx(1e-4 * depth**2 / G, rel=0.003)
 
 
-@pytest.mark.parametrize("name", ["continent", "cap", "cells"])
-def test_a_polynomial_in_the_unit_vector_is_found(name):
+@pytest.mark.parametrize("name", ["cap", "cells"])
+def test_a_polynomial_is_sound_at_a_pole_and_round_the_globe(name):
     grid = area(name)[0]
-    x, y, z = np.moveaxis(
-        unit_vectors(grid["longitude"].values, grid["latitude"].values[:, None]), -1, 0
-    )
+    east, north = grid["longitude"].values, grid["latitude"].values[:, None]
+    x, y, z = np.moveaxis(unit_vectors(east, north), -1, 0)
+    if name == "cap":  # the polar azimuthal map
+        x, y, z = (
+            (90 - north) * np.cos(np.radians(east)),
+            (90 - north) * np.sin(np.radians(east)),
+            1,
+        )
     trend = 40 + 300 * x * y - 200 * z + 100 * x * z
     assert error(gc.polynomial_trend(grid.copy(data=trend), 2), trend) < 1e-9
     assert error(gc.polynomial_trend(grid + trend, 2, robust=True), trend) < 0.01

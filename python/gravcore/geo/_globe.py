@@ -9,11 +9,13 @@ from scipy import ndimage
 
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.base._errors import InputError, warn
 from gravcore.geo._gaps import without_gaps
 from gravcore.geo._grids import Lattice, wrapped
 from gravcore.geo._sphere import FLAT_REACH, local_axes, reach, unit_vectors
 
 _MOST_STRETCH = 0.02  # of a length, in a grid that is taken as flat
+_WIDE, _MOST_DISTORTION = 500e3, 0.03  # of a projected grid: m, and a share of a length
 _RIM = 12  # nodes, over which a spline forgets an edge
 
 
@@ -34,7 +36,7 @@ class Globe:
         height = (
             grid["upward"].mean().item() if "upward" in grid.coords else grid.attrs.get("upward")
         )
-        if not isinstance(height, int | float | np.number) or not abs(height) < 1e8:
+        if not isinstance(height, int | float | np.number) or not abs(float(height)) < 1e8:
             height = 0.0
         globe = cls(nodes.east, nodes.north.clip(-90, 90), MEAN_EARTH_RADIUS + float(height))
         stretch = np.abs(globe.widths / globe.steps[1] - 1).max()
@@ -69,7 +71,7 @@ class Globe:
     @property
     def is_wide(self) -> bool:
         """Whether it is as wide as a continent, or goes round a pole."""
-        return np.ptp(self.east) > 90 or self.reach > FLAT_REACH
+        return float(np.ptp(self.east)) > 90 or self.reach > FLAT_REACH
 
     @cached_property
     def turn(self) -> int:
@@ -169,3 +171,25 @@ class Globe:
         at = row[inside] + rim, column[inside] + rim
         found[inside] = ndimage.map_coordinates(values, at, order=5, mode="mirror")
         return found
+
+
+def warn_if_distorted(view: Lattice) -> None:
+    """Warn where the metres of a wide map are not those of the ground."""
+    if view.geographic or not view.crs or max(np.ptp(view.east), np.ptp(view.north)) < _WIDE:
+        return
+    from gravcore.geo._crs import ground_lengths
+
+    rows, columns = (np.linspace(0, n - 1, 17).round().astype(int) for n in view.values.shape)
+    row, column = np.nonzero(np.isfinite(view.values[np.ix_(rows, columns)]))
+    try:
+        lengths = np.ravel(
+            ground_lengths(view.east[columns[column]], view.north[rows[row]], view.crs)
+        )
+    except InputError:  # the label is the user's own
+        return
+    errors = np.abs(1 / lengths[lengths > 0] - 1)
+    if (worst := errors.max(initial=0)) > _MOST_DISTORTION:
+        warn(
+            f"On this grid's map, lengths are off by up to {worst:.0%}, and there so are heights, "
+            "wavelengths, slopes and depths. A grid in degrees is taken on the sphere."
+        )

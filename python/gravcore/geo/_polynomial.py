@@ -1,12 +1,13 @@
 """Polynomials in position, as regional fields are."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from gravcore.base._checks import FloatArray
+from gravcore.geo._sphere import around, middle_of
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,23 @@ class Polynomial:
         x, y = (east - self.centre[0]) / self.reach, (north - self.centre[1]) / self.reach
         for total in range(self.degree + 1):
             yield from (x ** (total - power) * y**power for power in range(total + 1))
+
+
+def round_polynomial(places: FloatArray, degree: int) -> Callable[[FloatArray], FloatArray]:
+    """From unit vectors to the terms of a polynomial on a map about `places`, (n, 3).
+
+    Beyond a hemisphere they are powers of the vectors' components, which span the harmonics.
+    """
+    if (places @ (centre := middle_of(places))).min() > 1e-3:
+        flat = Polynomial.across(*around(centre, places), degree)
+        return lambda at: flat.terms(*around(centre, at))
+
+    def terms(at: FloatArray) -> FloatArray:
+        x, y, z = at.T  # z² follows from the other two
+        upright = [z[:, None] * Polynomial(degree - 1, (0, 0), 1).terms(x, y)] if degree else []
+        return np.hstack([Polynomial(degree, (0, 0), 1).terms(x, y), *upright])
+
+    return terms
 
 
 def orthonormal(columns: FloatArray) -> FloatArray:

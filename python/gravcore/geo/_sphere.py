@@ -67,13 +67,17 @@ def reach(longitude: ArrayLike, latitude: ArrayLike) -> float:
     return float(arc_of(np.linalg.norm(places - middle_of(places), axis=1).max()))
 
 
-def around_median(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Metres east and north on a map with true distances and bearings from the median place."""
-    places = unit_vectors(longitude, latitude)
-    centre = np.nanmedian(places, axis=0) + 1e-9
-    east, north, up = local_axes(centre / np.linalg.norm(centre)) @ places.T
+def around(centre: FloatArray, places: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Metres east and north of unit vectors, with true distances and bearings from `centre`."""
+    east, north, up = local_axes(centre) @ places.T
     stretch = MEAN_EARTH_RADIUS / np.sinc(np.arccos(np.clip(up, -1 + 1e-12, 1)) / np.pi)
     return stretch * east, stretch * north
+
+
+def around_median(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The same from the median of the places, which a few strays do not move."""
+    places = unit_vectors(longitude, latitude)
+    return around(np.nanmedian(places, axis=0), places)
 
 
 def in_one_run(longitude: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ import xarray as xr
 from gravcore.base._checks import FloatArray, positive
 from gravcore.base._constants import SI_TO_MGAL, G
 from gravcore.base._errors import InputError
-from gravcore.geo._globe import Globe
+from gravcore.geo._globe import Globe, warn_if_distorted
 from gravcore.geo._sphere import local_axes, unit_vectors
 from gravcore.inversion._data_sets import anomaly_lattice
 
@@ -61,6 +61,7 @@ def excess_mass(grid: xr.DataArray, depth: float | None = None) -> float:
     depth = None if depth is None else positive("depth", depth)
     if globe := Globe.under(field):
         return _on_sphere(globe, field.values.astype(float), depth)
+    warn_if_distorted(field)
     values, steps = np.nan_to_num(field.values.astype(float)), field.steps_in_metres
     angle = 2 * np.pi
     if depth is not None and values.any():

@@ -11,7 +11,7 @@ from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._device import Array, like, to_host
 from gravcore.geo._grids import wrapped
-from gravcore.geo._polynomial import Polynomial
+from gravcore.geo._polynomial import round_polynomial
 from gravcore.geo._sphere import arc_of, unit_vectors
 from gravcore.inversion._data_sets import DataSet
 from gravcore.inversion._result import Setup
@@ -63,13 +63,7 @@ def check_round(data: DataSet, mesh: Any) -> None:
 def round_terms(stations: Points, degree: int) -> FloatArray:
     """A polynomial on a map about the stations. Beyond a hemisphere, spherical harmonics."""
     places = unit_vectors(*stations[:2])
-    centre = (places.min(axis=0) + places.max(axis=0)) / 2
-    if (places @ centre).min() > 1e-3:
-        east, north = _chart(places, centre)
-        return Polynomial.across(east, north, degree).terms(east, north)
-    x, y, z = places.T  # z² follows from the other two
-    upright = [z[:, None] * Polynomial(degree - 1, (0, 0), 1).terms(x, y)] if degree else []
-    return np.hstack([Polynomial(degree, (0, 0), 1).terms(x, y), *upright])
+    return round_polynomial(places, degree)(places)
 
 
 def round_prior(setup: Setup, inverse_sigma: Array, squares: Array, free: Array) -> Prior:

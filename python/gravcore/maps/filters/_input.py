@@ -11,11 +11,10 @@ import xarray as xr
 from gravcore.base._checks import FloatArray, numbers
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._device import device_of, resolve_device, to_device
-from gravcore.geo._globe import Globe
+from gravcore.geo._globe import Globe, warn_if_distorted
 from gravcore.geo._grids import (
     GEOGRAPHIC,
     PROJECTED,
-    Lattice,
     lattice,
     metres_in,
     metres_per_degree,
@@ -25,7 +24,6 @@ from gravcore.geo._grids import (
 DIRECTIONS = ("easting", "northing", "upward")
 
 _INFLATED = 3.0  # times the input's range
-_WIDE, _MOST_STRETCH = 500e3, 0.03  # m, and a share of a length
 
 
 @dataclass(frozen=True)
@@ -110,28 +108,6 @@ def _grid(grid: xr.DataArray) -> Field:
     steps = globe.steps if (globe := Globe.under(view)) else view.steps_in_metres
     warn_if_distorted(view)
     return Field(view.values.astype(np.float64, copy=False), steps, grid, view.like, globe=globe)
-
-
-def warn_if_distorted(view: Lattice) -> None:
-    """Warn where the metres of a wide map are not those of the ground."""
-    if view.geographic or not view.crs or max(np.ptp(view.east), np.ptp(view.north)) < _WIDE:
-        return
-    from gravcore.geo._crs import ground_lengths
-
-    rows, columns = (np.linspace(0, n - 1, 17).round().astype(int) for n in view.values.shape)
-    row, column = np.nonzero(np.isfinite(view.values[np.ix_(rows, columns)]))
-    try:
-        lengths = np.ravel(
-            ground_lengths(view.east[columns[column]], view.north[rows[row]], view.crs)
-        )
-    except InputError:  # the label is the user's own
-        return
-    errors = np.abs(1 / lengths[lengths > 0] - 1)
-    if (worst := errors.max(initial=0)) > _MOST_STRETCH:
-        warn(
-            f"On this grid's map, lengths are off by up to {worst:.0%}, and there so are heights, "
-            "wavelengths, slopes and depths. A grid in degrees is filtered on the sphere."
-        )
 
 
 def _profile(profile: xr.DataArray) -> Field:

@@ -18,6 +18,7 @@ from gravcore.base._constants import MAD_TO_SIGMA
 from gravcore.base._errors import InputError, warn
 from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane, best_plane
+from gravcore.geo._polynomial import round_polynomial
 from gravcore.geo._sphere import axes_at, unit_vectors
 from gravcore.maps.filters._fourier import magnitude
 from gravcore.maps.filters._input import Field, as_field
@@ -26,6 +27,7 @@ from gravcore.maps.filters._spherical import transform_of
 _HIGHEST_DEGREE = 12
 _BIWEIGHT = 4.685 * MAD_TO_SIGMA  # Tukey's limit, in median absolute residuals
 _REWEIGHTINGS = 10
+_STRIP = 20_000  # nodes
 _BENT = 0.15  # radians by which meridians converge over half a window, beyond which it is no square
 
 
@@ -290,8 +292,9 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
         Evenly spaced, on (northing, easting) in metres or (latitude, longitude) in degrees. NaN
         marks gaps. A 1D array along a distance in metres is a profile across strike.
     degree : int
-        The total degree in easting and northing, from 0 to 12: 0 is a level, and 1 a plane. Over
-        a continent or round a pole, it is the degree in the components of the unit vector.
+        The total degree in easting and northing, from 0 to 12: 0 is a level, and 1 a plane. A
+        continent in degrees is put on an azimuthal map. Beyond a hemisphere, it is the highest
+        degree of spherical harmonics.
     robust : bool
         Whether to keep local anomalies from pulling the surface towards them. The fit is then
         reweighted by Tukey's biweight.
@@ -324,7 +327,7 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
     terms = degree + 1 if field.is_profile else (degree + 1) * (degree + 2) // 2
     fit = partial(_polynomial, degree=degree)
     if field.globe and field.globe.is_wide:
-        terms, fit = (degree + 1) ** 2, partial(_polynomial_on, field.globe, degree=degree)
+        fit = partial(_polynomial_on, field.globe, degree=degree)
     if known.sum() < terms:
         raise InputError(f"Degree {degree} needs {terms} nodes, but the grid has {known.sum()}.")
     level = np.nanmean(field.values)
@@ -346,27 +349,14 @@ def polynomial_trend(grid: xr.DataArray, degree: int, *, robust: bool = False) -
 def _polynomial_on(
     globe: Globe, values: FloatArray, weights: FloatArray, degree: int
 ) -> FloatArray:
-    """In the components of the unit vector, and weighted by area.
-
-    That is a series in longitude whose order m has the factor cos(latitude)^m, times a polynomial
-    in the latitude's sine. So here too the sums separate by axis.
-    """
-    sine, cosine = np.sin(np.radians(globe.north)), np.cos(np.radians(globe.north))
-    turn = np.radians(globe.east - globe.east.mean())
-    pairs = [(m, n) for m in range(-degree, degree + 1) for n in range(degree + 1 - abs(m))]
-    orders, powers = np.array(pairs).T
-    north = legvander(2 * (sine - sine[0]) / np.ptp(sine) - 1, degree)[:, powers]
-    north *= (cosine[:, None] / cosine.max()) ** np.abs(orders)
-    phases = turn[:, None] * np.arange(-degree, degree + 1)
-    east = np.c_[np.sin(phases[:, :degree]), np.cos(phases[:, degree:])]
-    # Each row's weighted terms are reduced to a small triangle, which keeps their digits.
-    roots, blocks = np.sqrt(weights * globe.areas), []
-    for row in np.flatnonzero(roots.any(axis=1)):
-        small = np.linalg.qr(roots[row, :, None] * np.c_[east, values[row]], "r")
-        blocks.append(np.c_[small[:, orders + degree] * north[row], small[:, -1]])
-    system = np.vstack(blocks)
+    """The fit on the sphere, weighted by area. The design matrix passes through in strips."""
+    places = unit_vectors(globe.east, globe.north[:, None]).reshape(-1, 3)
+    terms, roots = round_polynomial(globe.sample, degree), np.sqrt(weights * globe.areas).ravel()
+    strips = [slice(at, at + _STRIP) for at in range(0, values.size, _STRIP)]
+    blocks = (roots[s, None] * np.c_[terms(places[s]), values.ravel()[s]] for s in strips)
+    system = np.vstack([np.linalg.qr(block, "r") for block in blocks])
     coefficients = np.linalg.lstsq(system[:, :-1], system[:, -1], 1e-11)[0]
-    return (north * coefficients) @ east[:, orders + degree].T
+    return np.concatenate([terms(places[s]) @ coefficients for s in strips]).reshape(values.shape)
 
 
 def _polynomial(values: FloatArray, weights: FloatArray, degree: int) -> FloatArray:

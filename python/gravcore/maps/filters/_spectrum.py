@@ -338,12 +338,15 @@ def _on_charts(globe: Globe, tapered: FloatArray) -> tuple[FloatArray, FloatArra
     require_memory(300 * east.size * north.size, "The spectrum of this grid", "Take a part of it.")
     x, y = np.meshgrid(east, north)
     shrink = np.sqrt(np.maximum(1 - (x * x + y * y) / 4, 0))
-    local, total = np.stack([x * shrink, y * shrink, 2 * shrink**2 - 1], -1).reshape(-1, 3), 0
+    local, total = (
+        np.stack([x * shrink, y * shrink, 2 * shrink**2 - 1], -1).reshape(-1, 3),
+        np.zeros(1),
+    )
     for at, chart in enumerate(atlas.charts):
         share = np.sqrt(atlas.weights(places := local @ chart.axes)[at])
         share[share > 0] *= np.nan_to_num(globe.between(tapered, places[share > 0]))
         k, power = _on_rings(share.reshape(x.shape), (step * globe.radius,) * 2)
-        total += power
+        total = total + power
     held = k <= np.pi / max(globe.steps)
     return k[held], (total * (x.size * (step * globe.radius) ** 2 / globe.areas.sum()) ** 2)[held]
 

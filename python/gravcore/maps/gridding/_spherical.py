@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from gravcore.base import _checks as check
-from gravcore.base._checks import BoolArray, Coordinates, FloatArray
+from gravcore.base._checks import BoolArray, Coordinates, FloatArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
@@ -165,7 +165,7 @@ def round_spacing(horizontal: FloatArray, apart: Spacing) -> float:
 
 
 def spherical_curvature(
-    coordinates: Coordinates,
+    coordinates: Points,
     data: FloatArray,
     spacing: float,
     *,
@@ -188,8 +188,8 @@ def spherical_curvature(
         at, stations = chart.flat(nodes[served]), chart.flat(places[own])
         low, high = at.min(axis=0) - 2 * spacing, at.max(axis=0) + 3 * spacing
         box, reach = [low[0], high[0], low[1], high[1]], max_distance and 2 * max_distance
-        options = {"region": box, "tension": tension, "max_distance": reach and reach + 3 * spacing}
-        flat = minimum_curvature(tuple(stations.T), data[own], spacing, **options)
+        options: dict[str, Any] = {"region": box, "max_distance": reach and reach + 3 * spacing}
+        flat = minimum_curvature(tuple(stations.T), data[own], spacing, tension=tension, **options)
         column, row = ((at - low) / spacing).T
         total[served] += share[served] * interpolate(flat.values, row, column, "cubic")
     grid.values[near] = total

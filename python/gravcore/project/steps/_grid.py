@@ -84,8 +84,8 @@ def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
             f"The map keeps the grid's own nodes, whose heights are {span(heights, 'm')}. "
             "grid.upward would bring it to one level."
         )
-    labels = {"units": signal.units, "crs": task[p.CRS], "upward": float(heights.mean())}
-    return grid_of(values, east, north, geographic=True, **labels)
+    grid = grid_of(values, east, north, geographic=True, units=signal.units, crs=task[p.CRS])
+    return grid.assign_attrs(upward=float(heights.mean()))
 
 
 def _axis_through(places: FloatArray) -> tuple[FloatArray, IntArray]:
