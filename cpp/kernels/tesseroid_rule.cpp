@@ -37,12 +37,12 @@ GRAVCORE_INLINE Span<Vec> scaled(const Span<Vec>& s, double by) {
 TesseroidRule::TesseroidRule(Field field, double tolerance, const RadialDensity& density)
     : radial(density) {
   // Each derivative sharpens the integrand.
-  if (field >= Field::ee) tolerance *= 0.1;
+  tolerance *= field >= Field::ee ? 0.1 : field == Field::potential ? 1 : 0.35;
   // See `Quadrature`.
   for (int order = 1; order <= highest_gauss_order; ++order)
     ratios[order] = __builtin_sqrt(12 * __builtin_pow(0.25 * tolerance, 1.0 / order));
   prism_angle = 0.5 * tolerance;
-  prism_length = radial.degree ? tolerance * radial.half : __builtin_inf();
+  prism_length = radial.degree ? larger(tolerance * radial.half, 1e-9) : __builtin_inf();
   piece_order = tolerance > 3e-6 ? 5 : tolerance > 3e-8 ? 6 : highest_gauss_order;
   with_gravity(field, [&](auto kernel) {
     quadrature = quadrature_of<decltype(kernel)>, prism = prism_of<decltype(kernel)>;
@@ -72,8 +72,9 @@ Vec TesseroidRule::fields(const Parallel& station, const Box<Vec>& box, int high
                         scaled(box.y, station.radius), box.z};
     value = select(small, prism(flat) * density_at(radial, station.radius + box.z.middle()), value);
   }
-  // Only beside a pole does a piece become too small to count.
-  const Vec left = select(!served && !small && longest > 1e-12 * top, 1.0, 0.0);
+  // At a pole no piece is a prism, but the last are too small to count.
+  const double negligible = station.cosine < 1e-6 ? 1e-12 : 0;
+  const Vec left = select(!served && !small && longest > negligible * top, 1.0, 0.0);
   for (int i = 0; i < lanes; ++i) {
     if (left.v[i] == 0) continue;
     // The lanes that pad a short list are copies.

@@ -7,6 +7,9 @@
 
 namespace gravcore::GRAVCORE_ISA {
 
+GRAVCORE_INLINE double larger(double a, double b) { return a < b ? b : a; }
+GRAVCORE_INLINE double smaller(double a, double b) { return b < a ? b : a; }
+
 // The whole turns that lie nearest to `angle`.
 GRAVCORE_INLINE Vec whole_turns(Vec angle) {
   return 2 * pi * ((angle * (0.5 / pi) + 0x1.8p52) - 0x1.8p52);
@@ -47,8 +50,11 @@ struct Rays {
 
 // Up to `lanes` rows of six bounds. The last of them fills the other lanes.
 GRAVCORE_INLINE void load_bounds(const double* rows, Index count, Vec* bounds) {
-  for (int i = 0; i < lanes; ++i)
-    for (int side = 0; side < 6; ++side) bounds[side].v[i] = rows[6 * least(i, count - 1) + side];
+  for (int side = 0; side < 6; ++side) {
+    double values[lanes];
+    for (int i = 0; i < lanes; ++i) values[i] = rows[6 * least(i, count - 1) + side];
+    bounds[side] = Vec::load(values);
+  }
 }
 
 template <class Real>

@@ -59,7 +59,8 @@ constexpr Index largest_batch = 128, shelf_size = 8;  // stations, and groups
 
 // Calls use(station, some tesseroids, their fields) for all pairs. A station keeps to one thread.
 template <class Job, class Use>
-void for_each_pair(const Job& job, const RadialDensity& radial, Stop stop, const Use& use) {
+void for_each_pair(const Job& job, Stop stop, const Use& use) {
+  const RadialDensity& radial = job.radial;
   const TesseroidRule rule(job.field, job.tolerance, radial);
   // Two radii cannot hold a density that varies.
   const double ratio = radial.degree ? 0 : rule.widest(2);
@@ -92,7 +93,7 @@ void for_each_pair(const Job& job, const RadialDensity& radial, Stop stop, const
 
 void compute(const TesseroidSum& job, Stop stop) {
   for (Index i = 0; i < job.stations.count; ++i) job.out[i] = 0;
-  for_each_pair(job, job.radial, stop, [&](Index i, Range some, const Vec* values) {
+  for_each_pair(job, stop, [&](Index i, Range some, const Vec* values) {
     Vec sum = 0.0;
     Index j = some.begin;
     for (; j + lanes <= some.end; j += lanes) sum += Vec::load(job.density + j) * *values++;
@@ -103,7 +104,7 @@ void compute(const TesseroidSum& job, Stop stop) {
 
 template <class T>
 void compute(const TesseroidMatrix<T>& job, Stop stop) {
-  for_each_pair(job, {}, stop, [&](Index i, Range some, const Vec* values) {
+  for_each_pair(job, stop, [&](Index i, Range some, const Vec* values) {
     for (Index j = some.begin; j < some.end; j += lanes)
       values++->store(job.out + i * job.tesseroids.count + j, some.end - j);
   });

@@ -36,8 +36,8 @@ struct Turn {
   // 1 - cos
   GRAVCORE_INLINE Real versine() const { return chord() * half_sine; }
   // The cosine of another angle plus this one.
-  GRAVCORE_INLINE Real cosine_from(double other_sine, double other_cosine) const {
-    return Real(other_cosine) - Real(other_cosine) * versine() - Real(other_sine) * sine();
+  GRAVCORE_INLINE Real cosine_from(Real other_sine, Real other_cosine) const {
+    return other_cosine - other_cosine * versine() - other_sine * sine();
   }
 };
 

@@ -8,9 +8,11 @@
 namespace gravcore::GRAVCORE_ISA {
 
 // The station's radius, and the sine and cosine of its latitude.
-struct Parallel {
-  double radius, sine, cosine;
+template <class Real>
+struct ParallelOf {
+  Real radius, sine, cosine;
 };
+using Parallel = ParallelOf<double>;
 
 // A point's field falls with distance to the power -1, -2 or -3. So a mass at radius r counts as
 // one on the unit sphere, seen from radius / r. This is what then remains of the volume's r².
@@ -25,7 +27,8 @@ template <class Real>
 struct TesseroidView {
   Real turn, gap, widths[3];  // `turn` is the middle's longitude, within ±π
 
-  GRAVCORE_INLINE TesseroidView(const Parallel& station, const Box<Real>& box) {
+  template <class Station>
+  GRAVCORE_INLINE TesseroidView(const Station& station, const Box<Real>& box) {
     const Real middle = box.x.middle(), half(0.5), none(0);
     turn = middle + select(middle > Real(pi), Real(-2 * pi), none) +
            select(middle < Real(-pi), Real(2 * pi), none);

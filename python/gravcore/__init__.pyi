@@ -20,7 +20,6 @@ from .forward._gravity import prism_matrix as prism_matrix
 from .forward._harmonics import Harmonics as Harmonics
 from .forward._harmonics import harmonic_gravity as harmonic_gravity
 from .forward._magnetic import magnetization as magnetization
-from .forward._tesseroids import tesseroid_gravity as tesseroid_gravity
 from .geo._interpolation import reproject_grid as reproject_grid
 from .geo._overlay import Overlay as Overlay
 from .inversion._appraisal import Appraisal as Appraisal
@@ -87,6 +86,7 @@ from .operators._gravity_sums import prism_gravity as prism_gravity
 from .operators._magnetic_sums import dipole_magnetic as dipole_magnetic
 from .operators._magnetic_sums import prism_magnetic as prism_magnetic
 from .operators._sensitivity import sensitivity as sensitivity
+from .operators._tesseroid_sums import tesseroid_gravity as tesseroid_gravity
 from .plot._filters import plot_depths as plot_depths
 from .plot._filters import plot_filtered as plot_filtered
 from .plot._filters import plot_heights as plot_heights

@@ -279,11 +279,45 @@ def tesseroid_sum(
 def tesseroid_matrix(
     stations: _Triple,
     tesseroids: _Doubles,
+    radial: _Doubles,
     field: Field,
     tolerance: float,
     scale: float,
     out: _Matrix,
     /,
+) -> None: ...
+def tesseroid_row_samples(
+    pairs: _Doubles,
+    west: _Doubles,
+    east: _Doubles,
+    radial: _Doubles,
+    field: Field,
+    tolerance: float,
+    scale: float,
+    out: _Doubles,
+    /,
+) -> None: ...
+def tesseroid_row_products(
+    spectra: _Matrix,
+    starts: NDArray[np.int64],
+    counts: NDArray[np.int32],
+    transposed: bool,
+    lines: _Doubles,
+    bands: _Doubles,
+    /,
+) -> None: ...
+
+class TreePass(enum.Enum):
+    forward = 0
+    transposed = 1
+    squares = 2
+
+TREE_NODE_WORDS: int
+
+def tesseroid_tree(tree: tuple[Any, ...], leaf: int, order: NDArray[np.int64], /) -> list[int]: ...
+def tesseroid_near_field(tree: tuple[Any, ...], out: _Matrix, /) -> None: ...
+def tesseroid_tree_product(
+    tree: tuple[Any, ...], near: _Matrix | None, kind: TreePass, given: _Doubles, out: _Doubles, /
 ) -> None: ...
 
 _Direction: TypeAlias = tuple[float, float, float]

@@ -33,6 +33,7 @@ struct TesseroidMatrix {
   Field field;
   double tolerance, scale;
   T* out;
+  RadialDensity radial = {};
 };
 
 }  // namespace gravcore

@@ -7,7 +7,6 @@ import numpy as np
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.forward._magnetic import magnetization
-from gravcore.forward._tesseroids import tesseroid_gravity
 from gravcore.geo._cells import cell_labels
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._mesh import Mesh, middle
@@ -15,6 +14,7 @@ from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._gravity_sums import point_gravity, prism_gravity
 from gravcore.operators._magnetic_sums import prism_magnetic
 from gravcore.operators._sensitivity import sensitivity
+from gravcore.operators._tesseroid_sums import tesseroid_gravity
 
 # Up to this many pairs of a station and a block, the direct sum takes seconds and needs no memory.
 _MOST_PAIRS = 1e9

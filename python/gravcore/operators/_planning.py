@@ -21,7 +21,10 @@ from gravcore.operators._operator import Problem as Problem
 from gravcore.operators._tiled import TiledSensitivity
 from gravcore.operators.multipole._operator import least_seconds, plan_mesh
 from gravcore.operators.sphere._dense import plan_dense
+from gravcore.operators.sphere._fft import plan_fft
+from gravcore.operators.sphere._lattice import mesh_lattice
 from gravcore.operators.sphere._stations import stations_over
+from gravcore.operators.sphere._tree import least_tree_seconds, plan_tree
 
 OPERATORS = ("auto", "dense", "fft", "fast")
 # Seconds in which a matrix is done so soon that weighing the other ways would not pay.
@@ -176,10 +179,6 @@ def _fast(problem: Problem, room: float) -> Plan:
     return plan_mesh(*problem[:4], room, problem.uses)
 
 
-def _unsuited(*_: Any) -> Any:
-    raise Unsuited("it needs a BlockMesh")
-
-
 _WAYS = {
     BlockMesh.dims: Ways(
         lambda coordinates, *_: positions(coordinates)[0],
@@ -190,9 +189,9 @@ _WAYS = {
     ),
     SphericalMesh.dims: Ways(
         stations_over,
-        {"dense": plan_dense, "fft": _unsuited, "fast": _unsuited},
-        _unsuited,
-        _unsuited,
-        least_seconds,
+        {"dense": plan_dense, "fft": plan_fft, "fast": plan_tree},
+        mesh_lattice,
+        lambda problem: plan_fft(problem, 0).cost.memory,
+        least_tree_seconds,
     ),
 }

@@ -16,7 +16,7 @@ from gravcore.base._checks import FloatArray, IntArray
 from gravcore.compute._fft import fft_threads
 from gravcore.compute._memory import Budget
 from gravcore.forward._gravity_kernels import GravityField
-from gravcore.forward._tesseroids import tesseroid_matrix
+from gravcore.forward._tesseroids import TesseroidKernel
 from gravcore.meshes._spherical_mesh import SphericalMesh, is_ring
 from gravcore.operators._operator import Sensitivity
 
@@ -132,7 +132,7 @@ class BandedSensitivity(Sensitivity):
         table = np.zeros((layers, *self._padded), np.float32)
         for layer in range(layers):
             bounds[..., 4:] = mesh.radius[layer : layer + 2]
-            values = tesseroid_matrix(station, bounds.reshape(-1, 6), kernel.name, _RTOL)
+            values = TesseroidKernel(kernel, _RTOL).matrix(station, bounds.reshape(-1, 6), "f4")
             values = values.reshape(north.size, columns)
             table[layer, -north[:, None], east] = mirror * values
             table[layer, -north[:, None], -east] = values

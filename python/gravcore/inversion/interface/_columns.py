@@ -12,7 +12,6 @@ from gravcore.base._constants import MEAN_EARTH_RADIUS, SLAB
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import Budget
 from gravcore.forward._gravity_kernels import GravityField
-from gravcore.forward._tesseroids import tesseroid_gravity
 from gravcore.geo._grids import Lattice, wrapped
 from gravcore.geo._sphere import unit_vectors
 from gravcore.inversion.interface._bands import banded
@@ -20,6 +19,7 @@ from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._operator import MANY_USES, Sensitivity
 from gravcore.operators._sensitivity import sensitivities
+from gravcore.operators._tesseroid_sums import tesseroid_gravity
 from gravcore.solvers._lattice_prior import Prior
 from gravcore.solvers._round_prior import Graticule, RoundPrior
 

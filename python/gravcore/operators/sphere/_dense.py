@@ -6,7 +6,7 @@ import numpy as np
 
 from gravcore.compute._device import to_device
 from gravcore.forward._kernel import refuse_undefined, storage_type, undefined_rows
-from gravcore.forward._tesseroids import ON_EDGE, in_radians, rock_bounds, tesseroid_matrix
+from gravcore.forward._tesseroids import ON_EDGE, TesseroidKernel, in_radians, rock_bounds
 from gravcore.operators._dense import PASS, DenseSensitivity
 from gravcore.operators._operator import Cost, Plan, Problem
 
@@ -27,7 +27,8 @@ def plan_dense(problem: Problem, room: float) -> Plan:
 def _build(problem: Problem) -> DenseSensitivity:
     """The matrix is computed on the host, whatever device then holds it."""
     stations, mesh, kernel, rtol, device = problem[:5]
-    matrix = tesseroid_matrix(in_radians(stations), rock_bounds(mesh), kernel.name, rtol)
+    fill = TesseroidKernel.of(kernel.name, rtol).matrix
+    matrix = fill(in_radians(stations), rock_bounds(mesh), storage_type(rtol))
     if kernel.has_singularities and (rows := undefined_rows(matrix)).size:
         refuse_undefined(rows, stations, kernel, ON_EDGE)
     return DenseSensitivity(to_device(matrix, device), mesh.active.ravel())
