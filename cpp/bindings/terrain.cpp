@@ -18,17 +18,17 @@ Raster as_raster(const py::array& grid, Index rows, Index columns) {
   return {grid.data(), single, grid.strides(0) / size, grid.strides(1) / size};
 }
 
-Surface as_surface(const py::array& heights, bool smooth) {
+Surface as_surface(const py::array& heights, bool smooth, bool wraps = false) {
   const Index rows = heights.shape(0), columns = heights.shape(1);
   if (std::min(rows, columns) < 2 || std::max(rows, columns) >= 1 << 22)
     throw py::value_error("expected 2 to 2^22 cells along each axis");
-  return {as_raster(heights, rows, columns), rows, columns, smooth};
+  return {as_raster(heights, rows, columns), rows, columns, smooth, wraps};
 }
 
-void terrain_sum(const py::array& heights, bool smooth, const py::array& density, double ceiling,
-                 std::pair<double, double> angles, double curvature, const Doubles& sites,
-                 double tolerance, Doubles out, Doubles bound) {
-  const Surface surface = as_surface(heights, smooth);
+void terrain_sum(const py::array& heights, bool smooth, bool wraps, const py::array& density,
+                 double ceiling, std::pair<double, double> angles, double curvature,
+                 const Doubles& sites, double tolerance, Doubles out, Doubles bound) {
+  const Surface surface = as_surface(heights, smooth, wraps);
   const Index count = out.size();
   const double* rows = sites.data(count * Index(sizeof(Site) / sizeof(double)));
   run_released(TerrainJob{surface, as_raster(density, surface.rows, surface.columns), ceiling,
@@ -37,11 +37,11 @@ void terrain_sum(const py::array& heights, bool smooth, const py::array& density
                           bound.output(count)});
 }
 
-void surface_heights(const py::array& heights, bool smooth, const Doubles& column,
+void surface_heights(const py::array& heights, bool smooth, bool wraps, const Doubles& column,
                      const Doubles& row, Doubles out) {
   const Index count = out.size();
-  run_released(SurfaceJob{as_surface(heights, smooth), column.data(count), row.data(count), count,
-                          out.output(count)});
+  run_released(SurfaceJob{as_surface(heights, smooth, wraps), column.data(count), row.data(count),
+                          count, out.output(count)});
 }
 
 // `out` is [top][a][row][column], so its shape gives the degree too.

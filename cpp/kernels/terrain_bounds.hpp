@@ -64,7 +64,8 @@ class Bounds {
     const double upward = square(mean_lebesgue) / 8 *
                           power<4>(summary.heights().half * top.inverse) * top.inverse *
                           square(bent(top));
-    const double tops = smooth ? gauss<2>() + cellwise<2>(0, 0) : 0;
+    const double shore = area * e.heaviest * summary.shore / cells * slice<0>(top);
+    const double tops = smooth ? shore + unbroken<2>() + cellwise<2>(0, 0) : 0;
     return area *
                (e.heaviest * (sheet + upward) + (1 + rms_lebesgue) * rms_remainder * departures) +
            tops;
@@ -73,11 +74,7 @@ class Bounds {
   // Of Order × Order Gauss points on each cell, or on a patch within one.
   template <int Order>
   GRAVCORE_INLINE double gauss() const {
-    const double shore = e.shore > 0 ? area * e.heaviest * kink<Order>() : 0;
-    if (Order > 2) return shore + cellwise<Order>(square(e.rise), e.curve);
-    // By Cauchy and Schwarz, at this order means may stand for the maxima.
-    return shore + cellwise<Order>(lesser(root(e.rise_fourths / cells), square(e.rise)),
-                                   lesser(root(e.curve_squares / cells), e.curve));
+    return (e.shore > 0 ? area * e.heaviest * kink<Order>() : 0) + unbroken<Order>();
   }
 
   // Of taking a share of the whole patch for the part that lies in the ring.
@@ -113,6 +110,15 @@ class Bounds {
   // The part of a radial column's pull that is not at its ends.
   GRAVCORE_INLINE double potential() const {
     return 2 * k * lesser(thickness * shaft.inverse, 2.0);
+  }
+
+  // Of Gauss points on tops that the ceiling does not cut.
+  template <int Order>
+  GRAVCORE_INLINE double unbroken() const {
+    if (Order > 2) return cellwise<Order>(square(e.rise), e.curve);
+    // By Cauchy and Schwarz, at this order means may stand for the maxima.
+    return cellwise<Order>(lesser(root(e.rise_fourths / cells), square(e.rise)),
+                           lesser(root(e.curve_squares / cells), e.curve));
   }
 
   // Where the ceiling cuts a top, the integrand has a kink. Either the cut-off part counts as

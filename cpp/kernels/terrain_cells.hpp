@@ -40,6 +40,7 @@ GRAVCORE_INLINE double value_at(const Raster& raster, Index row, Index column) {
 
 // Beyond its edges the surface goes on straight, so that a plane stays one up to the edge.
 inline double height_at(const Surface& surface, Index row, Index column) {
+  if (surface.wraps) column = (column % surface.columns + surface.columns) % surface.columns;
   const Index r = least(greatest(row, 0), surface.rows - 1);
   const Index c = least(greatest(column, 0), surface.columns - 1);
   if (r != row) {

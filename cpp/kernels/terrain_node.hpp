@@ -18,7 +18,8 @@ struct Cubics {
   constexpr double scale(int i) const {
     return 0.5 / (point(i) * (point(i) * point(i) - other_squared(i)));
   }
-  constexpr double at(int i, double t) const {
+  template <class Real>
+  GRAVCORE_INLINE constexpr Real at(int i, Real t) const {
     return (t * t - other_squared(i)) * (t + point(i)) * scale(i);
   }
 };
@@ -49,6 +50,7 @@ struct Spread {
 struct Summary {
   Extremes<double> extremes;
   Spread height, density;
+  double shore;  // as in `Extremes`, but of the parts into which the weights cut a shore's cells
 
   GRAVCORE_INLINE Interval heights() const {
     const double half = 0.5 * (extremes.highest - extremes.lowest);
@@ -83,7 +85,9 @@ struct Shares {
 constexpr Shares shares;
 
 // Sums density × height^k × cubic(north) × cubic(east) over a tile's cells, by 2 × 2 Gauss points a
-// cell. That is exact for flat tops; `Bounds::node` allows for the error on smooth ones.
+// cell. That is exact for flat tops; `Bounds::node` allows for the error on smooth ones. A
+// cell that the ceiling cuts has a kink, and is summed in parts. That is done once here, where
+// otherwise each station would have to cut up every shore, however far.
 template <bool Smooth>
 class TileSums {
  public:
@@ -97,12 +101,12 @@ class TileSums {
   }
 
   void finish(Summary& summary, Weights& weights) const {
-    summary = {extremes, spread(datum, heights), spread(usual, densities)};
+    summary = {extremes, spread(datum, heights), spread(usual, densities), sum_of_lanes(shore)};
     const Interval range = summary.heights();
     const double a = 1 / range.half, b = (datum - range.middle) * a;  // t = a (h - datum) + b
     const auto& east = shares.at[cells.columns.size() - 1];
     for (int j = 0; j < 4; ++j) {
-      Four sum[4] = {};
+      Four sum[4] = {of_shores[0][j], of_shores[1][j], of_shores[2][j], of_shores[3][j]};
       for (int column = 0; column < cells.columns.size(); ++column)
         for (int g = 0; g < points; ++g)
           for (int k = 0; k < 4; ++k)
@@ -120,6 +124,8 @@ class TileSums {
 
  private:
   static constexpr int points = Smooth ? 2 : 1;  // a side of a cell
+  // So many parts a side leave a kink's error 256 times smaller.
+  static constexpr int most_parts = 16;
   using Tops = Vec[tile_side][points];
 
   const TerrainJob& job;
@@ -128,6 +134,8 @@ class TileSums {
   Extremes<double> extremes = no_extremes<double>();
   Vec heights[2] = {0.0, 0.0}, densities[2] = {0.0, 0.0};  // sums of values and of squares
   double columns[points][4][4][tile_side];                 // [point east][k][cubic north][column]
+  Four of_shores[4][4] = {};                               // [k][cubic north][cubic east]
+  Vec shore = 0.0;
 
   Spread spread(double about, const Vec* sums) const {
     const double share = 1 / cells.count(), mean = sum_of_lanes(sums[0]) * share;
@@ -135,14 +143,15 @@ class TileSums {
   }
 
   GRAVCORE_INLINE void add_strip(int column) {
-    const Strip<Smooth> strip(job, cells, cells.columns.begin + column);
+    Strip<Smooth> strip(job, cells, cells.columns.begin + column);
     const Vec ceiling = job.ceiling;
     Tops tops[points];
     Extremes<Vec> seen = no_extremes<Vec>();
     Vec sum = 0.0, squares = 0.0;
     for (int j = 0; j < cells.rows.size(); ++j) {
       const Facet<Vec> facet = strip.facet(j);
-      seen = joined(seen, extremes_of<Smooth>(facet, strip.density[j], job.ceiling));
+      const Extremes<Vec> own = extremes_of<Smooth>(facet, strip.density[j], job.ceiling);
+      seen = joined(seen, own);
       const Vec excess = select(strip.present, strip.density[j] - usual, 0.0);
       densities[0] += excess, densities[1] += excess * excess;
       for (int gv = 0; gv < points; ++gv)
@@ -152,6 +161,7 @@ class TileSums {
           const Vec h = min(Smooth ? facet.row(v).at(u) : facet.centre(), ceiling) - datum;
           sum += h, squares += h * h, tops[gu][j][gv] = h;
         }
+      if (Smooth && any(own.shore > 0.0)) take_shores(own.shore, strip.density[j], j, column);
     }
     heights[0] += select(strip.present, sum * (1.0 / (points * points)), 0.0);
     heights[1] += select(strip.present, squares * (1.0 / (points * points)), 0.0);
@@ -160,6 +170,55 @@ class TileSums {
     for (int gu = 0; gu < points; ++gu) {
       add_powers<0>(strip, tops[gu], gu, column);
       add_powers<2>(strip, tops[gu], gu, column);
+    }
+  }
+
+  // Sums the cells whose kink could matter, and leaves them without density for the plain rule.
+  void take_shores(Vec reach, Vec& density, int row, int column) {
+    const Vec parts_squared = reach * density * (1 / job.tolerance);
+    const Mask taken = parts_squared > 16.0;
+    shore += select(taken || density <= 0.0, 0.0, reach);
+    for (int i = 0; i < lanes; ++i)
+      if (parts_squared.v[i] > 16)
+        add_in_parts(row, column + i, density.v[i], parts_squared.v[i] > 64 ? most_parts : 8);
+    density = select(taken, 0.0, density);
+  }
+
+  void add_in_parts(int row, int column, double density, int parts) {
+    const Facet<Vec> top =
+        facet_at(job.surface, cells.rows.begin + row, cells.columns.begin + column);
+    const double half = 1.0 / parts, step = half * Shares::offset;
+    const auto in_tile = [](auto t, int cell, Range all) {
+      return (t + (2.0 * cell + 1)) * (1.0 / double(all.size())) - 1.0;
+    };
+    for (int j = 0; j < parts; ++j) {
+      const double v = (2 * j + 1) * half - 1;
+      for (int i = 0; i < parts; i += lanes) {
+        const Vec u = (2.0 * (lane_numbers() + double(i)) + 1.0) * half - 1.0;
+        shore +=
+            square(half) * extremes_of<true>(top.part(u, v, half, half), 1.0, job.ceiling).shore;
+      }
+      for (int gv = -1; gv < 2; gv += 2) {
+        const Parabola<Vec> line = top.row(v + gv * step);
+        Vec sums[4][4] = {};
+        for (int i = 0; i < parts; i += lanes)
+          for (int gu = -1; gu < 2; gu += 2) {
+            const Vec u = (2.0 * (lane_numbers() + double(i)) + 1.0) * half + (gu * step - 1);
+            const Vec h = min(line.at(u), job.ceiling) - datum,
+                      t = in_tile(u, column, cells.columns);
+            for (int east = 0; east < 4; ++east) {
+              Vec term = gauss.at(east, t);
+              for (int k = 0; k < 4; ++k, term = term * h) sums[k][east] += term;
+            }
+          }
+        const double t = in_tile(v + gv * step, row, cells.rows);
+        for (int k = 0; k < 4; ++k) {
+          Four along = {};
+          for (int east = 0; east < 4; ++east) along[east] = sum_of_lanes(sums[k][east]);
+          for (int north = 0; north < 4; ++north)
+            of_shores[k][north] += density * square(0.5 * half) * gauss.at(north, t) * along;
+        }
+      }
     }
   }
 

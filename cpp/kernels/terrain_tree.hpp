@@ -73,7 +73,7 @@ class Tree {
       Summary passing_summary, *summary = nullptr;
       Weights passing_weights, *weights;
     } children[4];
-    summary = {no_extremes<double>(), {}, {}};
+    summary = {no_extremes<double>(), {}, {}, 0};
     double covered = 0;
     for (int i = 0; i < 4; ++i) {
       Child& child = children[i];
@@ -86,6 +86,7 @@ class Tree {
       build(level - 1, r, c, *child.summary, *child.weights, ready);
       covered += child.cells.count();
       summary.extremes = joined(summary.extremes, child.summary->extremes);
+      summary.shore += child.summary->shore;
       summary.height.include(child.summary->height, child.cells.count() / covered);
       summary.density.include(child.summary->density, child.cells.count() / covered);
     }

@@ -228,6 +228,7 @@ def block_products(
 def terrain_sum(
     heights: _Matrix,
     smooth: bool,
+    wraps: bool,
     density: _Matrix,
     ceiling: float,
     angles: tuple[float, float],
@@ -263,7 +264,7 @@ def column_table(
     /,
 ) -> None: ...
 def surface_heights(
-    heights: _Matrix, smooth: bool, column: _Doubles, row: _Doubles, out: _Doubles, /
+    heights: _Matrix, smooth: bool, wraps: bool, column: _Doubles, row: _Doubles, out: _Doubles, /
 ) -> None: ...
 def tesseroid_sum(
     stations: _Triple,

@@ -17,7 +17,8 @@ struct Raster {
 struct Surface {
   Raster heights;
   Index rows, columns;
-  bool smooth;  // physics/facet.hpp, or else flat tops
+  bool smooth;         // physics/facet.hpp, or else flat tops
+  bool wraps = false;  // round the globe, so that the last column adjoins the first
 };
 
 // A station, and how the grid lies around it.

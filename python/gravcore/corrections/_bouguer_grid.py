@@ -42,9 +42,10 @@ def bouguer_grid(
 ) -> xr.DataArray:
     """The complete Bouguer anomaly from a grid of gravity and one of topography.
 
-    Rock and sea are removed to 166.735 km. Let the DEM reach that far past the gravity grid: beyond
-    its edge the ground is taken as level with that under the node. Nodes on one level above the
-    terrain and in step with the DEM's cells are summed by FFT, far sooner than others.
+    Rock and sea are removed to 166.735 km, or with ``terrain={"radius": numpy.inf}`` to the DEM's
+    edge. Let the DEM reach 167 km past the gravity grid: within that distance, ground beyond its
+    edge is taken as level with that under the node. Nodes on one level above the terrain and in
+    step with the DEM's cells are summed by FFT, far sooner than others.
 
     Parameters
     ----------

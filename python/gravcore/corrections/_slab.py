@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gravcore.base._checks import BoolArray, FloatArray, choice
+from gravcore.base._checks import BoolArray, FloatArray, IntArray, choice
 from gravcore.base._constants import (
     FRESH_WATER_DENSITY,
     HIGHEST_GROUND,
@@ -48,6 +48,9 @@ class Layers:
     cover: FloatArray  # kg/m³
     sea: BoolArray
     airborne: BoolArray
+
+    def __getitem__(self, rows: BoolArray | IntArray) -> "Layers":
+        return Layers(**{name: values[rows] for name, values in vars(self).items()})
 
     def slab(self, density: float) -> FloatArray:
         """Attraction in mGal of all that differs from rock up to sea level: to be subtracted."""

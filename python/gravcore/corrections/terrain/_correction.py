@@ -1,6 +1,7 @@
 """The classic terrain correction: the Bouguer plate's attraction less that of the real terrain.
 
-Both are taken over the same ground, so beyond the DEM the plate stands as it is.
+Both are taken over the same ground, so beyond the DEM the plate stands as it is. On a round Earth
+the plate ends at the rim of its cap, and the terrain beyond counts from sea level.
 """
 
 from __future__ import annotations
@@ -12,17 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gravcore.base._checks import FloatArray, rock_density
+from gravcore.base._checks import FloatArray, IntArray, rock_density
 from gravcore.base._constants import CRUST_DENSITY
 from gravcore.base._errors import InputError, warn
 from gravcore.corrections._slab import CAP_RADIUS, Layers, station_layers, with_surroundings
 from gravcore.corrections.terrain._dem import Dem, Dems, elevation_models
 from gravcore.corrections.terrain._dem_rings import in_system
+from gravcore.corrections.terrain._flatness import ROUGH_ATOL, warn_if_flat
 from gravcore.corrections.terrain._hammer import hammer_zones, has_estimates
 from gravcore.corrections.terrain._landscape import Landscape, length_text
 from gravcore.corrections.terrain._options import TerrainOptions, terrain_options
 from gravcore.corrections.terrain._station_sum import ReliefSum
 from gravcore.corrections.terrain._topography import checked_ring
+from gravcore.geo._sphere import FLAT_REACH
 from gravcore.geo._stations import column, column_or, geographic, require_table, which
 
 Columns = dict[str, FloatArray]
@@ -73,7 +76,8 @@ def terrain_correction(
         need a DEM.
 
         - `radius`, `inner_radius`: the ring that counts, in metres. By default it is all of the DEM
-          out to 166.735 km.
+          out to 166.735 km; `numpy.inf` takes it to its edge. With `curvature` the plate ends at
+          166.735 km, and all rock and sea beyond are removed.
         - `surface`: "smooth" (the default) passes through the nodes; "steps" has flat-topped cells.
         - `atol`: the most that the sum may err, in mGal; 0.01 by default.
         - `placement`: "drape" (the default) moves each station onto the DEM, whose own relief then
@@ -113,7 +117,8 @@ def terrain_correction(
     -----
     DataWarning
         If stations lie beside the DEM or off its surface, if it has voids, or if it falls short of
-        a radius that was asked for.
+        a radius that was asked for. If a flat Earth is off by over 1 mGal on a continent or beyond
+        166.735 km, with the size of that error.
 
     References
     ----------
@@ -160,6 +165,7 @@ class SurveyTerrain:
         crs: object,
     ) -> None:
         self.table, self.options, self.curvature = table, options, bool(curvature)
+        self.dem, self.crs = dem, crs
         radius = CAP_RADIUS if options.radius is None else options.radius
         self.radius, inner = checked_ring(radius, options.inner_radius, (len(table),))
         self.hammer, self.scene = None, None
@@ -194,7 +200,7 @@ class SurveyTerrain:
             + ("; the rest get no terrain correction." if scene.off.any() else ".")
         )
         if options.radius is not None or self.curvature or options.isostasy:
-            scene.report_short(self.radius)
+            scene.report_short(self.radius if self.radius < np.inf else CAP_RADIUS)
         self.water = scene.water_level(options.land, options.lakes)
 
     def spread(self, values: FloatArray) -> FloatArray:
@@ -228,31 +234,53 @@ class SurveyTerrain:
         count = len(self.table)
         added = {"terrain_correction": np.zeros(count), "terrain_density": np.full(count, density)}
         if self.scene is not None:
-            here = Layers(**{name: values[self.placed] for name, values in vars(layers).items()})
-            found = ReliefSum(self.scene, self.options, here, self.water).columns(density, proven)
+            relief = ReliefSum(
+                self.scene, self.options, layers[self.placed], self.water, self.curvature
+            )
+            found = relief.columns(density, proven)
             added |= {name: self.spread(values) for name, values in found.items()}
         if self.hammer is not None:
             added["hammer_correction"] = density * self.hammer
             added["terrain_correction"] += added["hammer_correction"]
+        if not self.curvature and self._is_wide():
+            on_sphere = partial(self._on_sphere, layers, density)
+            warn_if_flat("the anomaly", _total(added), on_sphere)
         return added
+
+    def _is_wide(self) -> bool:
+        """Within 166.735 km of a local survey, a flat Earth is a convention and no fault."""
+        if self.scene is None:
+            return False
+        return bool(self.scene.farthest.max() > CAP_RADIUS or self.scene.width > 2 * FLAT_REACH)
+
+    def _on_sphere(self, layers: Layers, density: float, rows: IntArray) -> FloatArray:
+        """What takes the place of these rows' corrections on a round Earth, beside the slab."""
+        options = replace(self.options, atol=ROUGH_ATOL, client=None)
+        some = SurveyTerrain(self.table.iloc[rows], self.dem, options, curvature=True, crs=self.crs)
+        return _total(some.columns(layers[rows], density)) - layers[rows].curvature(density)
 
     def formulas(self, added: Columns, density: float) -> dict[str, str]:
         options, parts = self.options, ["Hammer zones"] * (self.hammer is not None)
+        extent = length_text(self.radius) if self.radius < np.inf else "the DEM's edge"
         if self.scene is not None:
             least, most = (length_text(f(added["dem_reach"])) for f in (np.nanmin, np.nanmax))
             parts.append(
                 f"{'smooth' if options.surface == 'smooth' else 'flat-topped'} DEM on a "
-                f"{'round' if self.curvature else 'flat'} Earth, to {length_text(self.radius)} "
+                f"{'round' if self.curvature else 'flat'} Earth, to {extent} "
                 f"(whole to {least if least == most else f'between {least} and {most}'}), "
                 f"placement {options.placement}, summed to {options.atol:g} mGal"
             )
         formulas = {"terrain_correction": f"{', then '.join(parts)}, density {density:g} kg/m³"}
         if options.isostasy:
             formulas["isostatic_correction"] = (
-                f"Airy roots to {length_text(self.radius)}, crust "
+                f"Airy roots to {extent}, crust "
                 f"{length_text(options.crust_thickness)}, contrast {options.moho_contrast:g} kg/m³"
             )
         return formulas
+
+
+def _total(added: Columns) -> FloatArray:
+    return added["terrain_correction"] + added.get("isostatic_correction", 0.0)
 
 
 def _positions(table: pd.DataFrame, dem: Dem, crs: object) -> tuple[FloatArray, FloatArray]:

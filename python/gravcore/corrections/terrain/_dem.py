@@ -39,6 +39,7 @@ class Dem:
     crs: str | None
     name: str
     unit: float = 1.0  # metres in a unit of the values
+    spherical: bool = False  # its degrees have the mean sphere's lengths, however few they are
 
     @property
     def spans(self) -> tuple[float, float]:
@@ -106,6 +107,14 @@ class Dem:
         scale = np.radians(MEAN_EARTH_RADIUS) if self.geographic else self.axis_metres
         return scale * np.where(outside > 0, -outside, np.minimum(across, along))
 
+    def farthest(self, column: FloatArray, row: FloatArray) -> FloatArray:
+        """Metres to the farthest corner: roughly, and for degrees rather too many."""
+        rows, columns = self.values.shape
+        across = np.maximum(column, columns - column) * self.steps[0]
+        along = np.maximum(row, rows - row) * self.steps[1]
+        scale = np.radians(MEAN_EARTH_RADIUS) if self.geographic else self.axis_metres
+        return scale * np.hypot(across, along)
+
     def window(self, rows: slice, columns: slice) -> "Dem":
         east, north = self.corner
         corner = east + columns.start * self.steps[0], north + rows.start * self.steps[1]
@@ -139,21 +148,26 @@ def elevation_models(dem: Dems) -> list[Dem]:
             groups.append([tile])
         else:
             group.append(tile)
-    return [_once_round(_mosaic(group, alone=len(groups) == 1)) for group in groups]
+    return [once_round(_mosaic(group, alone=len(groups) == 1)) for group in groups]
 
 
 def _checked(grid: "xr.DataArray", name: str) -> Dem:
     if isinstance(grid, str) or hasattr(grid, "__fspath__"):
         raise InputError(f"{name} must be a grid, not a file's name. Open it with read_grid.")
-    dem = as_raster(grid, name)
+    dem, unit = as_raster(grid, name), metres_in_unit(grid, name)
+    if not dem.geographic:
+        _check_metres(dem)
+    return replace(dem, unit=unit)
+
+
+def metres_in_unit(grid: "xr.DataArray", name: str) -> float:
+    """Of the heights that a grid holds."""
     units = str(grid.attrs.get("units", "")).strip().lower()
     if units in _NOT_HEIGHTS:
         raise InputError(f"{name} is in {grid.attrs['units']}, so it holds no heights.")
     if units in _METRES:
         warn(f"{name} has its heights in {units}; they are multiplied by {_METRES[units]:.6g}.")
-    if not dem.geographic:
-        _check_metres(dem)
-    return replace(dem, unit=_METRES.get(units, 1.0))
+    return _METRES.get(units, 1.0)
 
 
 def _check_metres(dem: Dem) -> None:
@@ -214,15 +228,8 @@ def _mosaic(tiles: list[Dem], *, alone: bool) -> Dem:
     return replace(first, values=values, corner=(east, north), name=name)
 
 
-def _once_round(dem: Dem) -> Dem:
-    """A global grid without the meridian that it repeats, and no cell reaching over a pole."""
-    if not dem.geographic:
-        return dem
-    if dem.spans[0] > 360 + 0.5 * dem.steps[0]:
-        dem = replace(dem, values=dem.values[:, : round(360 / dem.steps[0])])
-    south, step = dem.corner[1], dem.steps[1]
-    if max(-south, south + dem.spans[1]) > 90 + 0.01 * step and len(dem.values) > 2:
-        values = marked(dem.values)
-        between = (values[1:] + values[:-1]) / 2
-        dem = replace(dem, values=between, corner=(dem.corner[0], south + step / 2))
+def once_round(dem: Dem) -> Dem:
+    """A global grid without the meridian that it repeats."""
+    if dem.geographic and dem.spans[0] > 360 + 0.5 * dem.steps[0]:
+        return replace(dem, values=dem.values[:, : round(360 / dem.steps[0])])
     return dem

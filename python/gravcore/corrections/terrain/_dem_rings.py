@@ -36,7 +36,7 @@ class Zone:
     lowest: float
 
 
-def make_zone(
+def make_zones(
     dem: Dem,
     at: tuple[FloatArray, FloatArray],
     ring: tuple[FloatArray, FloatArray],
@@ -46,25 +46,55 @@ def make_zone(
     curvature: bool,
     voids: str,
     coarser: list[Dem],
-) -> Zone:
-    """`at` is (column, row) and `ring` is (inner, outer) in metres, for each of `stations`."""
+) -> tuple[list[Zone], FloatArray]:
+    """The zones that hold the rings, and the ground's height at each of `stations`.
+
+    `at` is their (column, row), and `ring` their (inner, outer) radius in metres.
+    """
     column, row = at
     east, north, sine, cosine = _scales(dem, column, row, ring[1])
     rows, columns = _window(dem, at, (east * cosine, north), ring[1])
     window = dem.window(rows, columns)
     values, lowest = _heights(window, voids, coarser)
     if dem.geographic or curvature:
-        ring = _chord(ring[0]), _chord(ring[1])
+        ring = chord(ring[0]), chord(ring[1])
     level = np.zeros(stations.size)
     sites = TerrainSites(
         column - columns.start, row - rows.start, level, level, east, north, sine, cosine, *ring
     )
     east_angle, north_angle = np.radians(dem.steps) * dem.geographic
-    relief = Relief(values, smooth, (east_angle, north_angle), bool(curvature) / MEAN_EARTH_RADIUS)
-    return Zone(replace(window, values=values, unit=1.0), relief, sites, stations, lowest)
+    bend = bool(curvature) / MEAN_EARTH_RADIUS
+    relief = Relief(values, smooth, (east_angle, north_angle), bend, wraps=window.wraps)
+    zone = Zone(replace(window, values=values, unit=1.0), relief, sites, stations, lowest)
+    return _within_poles(zone), surface_heights(values, smooth, *sites[:2], window.wraps)
 
 
-def _chord(arc: FloatArray) -> FloatArray:
+def _within_poles(zone: Zone) -> list[Zone]:
+    """Nodes on a pole have cells that reach over it. Their near halves become a zone, a cap."""
+    dem, rows = zone.dem, len(zone.dem.values)
+    south, north = (np.array([-90, 90]) - dem.corner[1]) / dem.steps[1]  # in rows
+    first, end = int(south > 0.01), rows - int(north < rows - 0.01)
+    if not dem.geographic or not 2 <= end - first < rows:
+        return [zone]
+
+    def part(values: Cells, start: float, stop: float) -> Zone:
+        size, sites = (stop - start) / len(values), zone.sites
+        corner = dem.corner[0], dem.corner[1] + start * dem.steps[1]
+        steps = dem.steps[0], size * dem.steps[1]
+        return replace(
+            zone,
+            dem=replace(dem, values=values, corner=corner, steps=steps),
+            relief=replace(zone.relief, heights=values, angles=tuple(np.radians(steps))),
+            sites=sites._replace(row=(sites.row - start) / size, north=size * sites.north),
+        )
+
+    caps = [(0, south, first)] * first + [(-1, end, north)] * (rows - end)
+    return [part(dem.values[first:end], first, end)] + [
+        part(dem.values[[row, row]], start, stop) for row, start, stop in caps
+    ]
+
+
+def chord(arc: FloatArray | float) -> FloatArray:
     half = np.minimum(arc / (2 * MEAN_EARTH_RADIUS), np.pi / 2)
     return np.where(half < np.pi / 2, 2 * MEAN_EARTH_RADIUS * np.sin(half), np.inf)
 
@@ -79,7 +109,7 @@ def _scales(dem: Dem, column: FloatArray, row: FloatArray, outer: FloatArray) ->
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     degree = np.radians(MEAN_EARTH_RADIUS)
     along, across = metres_per_degree(latitude)
-    local = np.minimum(outer, degree * max(dem.spans) / 2) < _LOCAL_REACH
+    local = (np.minimum(outer, degree * max(dem.spans) / 2) < _LOCAL_REACH) & (not dem.spherical)
     across, along = np.where(local, across / cosine, degree), np.where(local, along, degree)
     return [dem.steps[0] * across, dem.steps[1] * along, sine, cosine]
 
@@ -111,7 +141,8 @@ def _window(
         turn = np.degrees(np.arcsin(np.clip(sine, 0, 1)))
         across = np.where((sine < 1) & (sine >= 0), turn / dem.steps[0], np.inf)
         seam = 360 / dem.steps[0]
-        if (column - across).min() < columns - seam or (column + across).max() > seam:
+        west, east = (column - across).min() - MARGIN, (column + across).max() + MARGIN
+        if west < columns - seam or east > seam:
             across = across + np.inf
 
     def span(centre: FloatArray, reach: FloatArray, size: int) -> slice:
@@ -169,7 +200,7 @@ def _borrow(dem: Dem, other: Dem) -> int:
     source = marked(other.values)
     for part, row, column in _in_strips(dem):
         void = np.isnan(dem.values[part])
-        at = _cells_in(other, dem, column[void], row[void])
+        at = cells_in(other, dem, column[void], row[void])
         heights = other.unit * surface_heights(source, True, *at)
         heights[~(other.clearance(*at) >= 0)] = np.nan
         dem.values[part][void] = heights
@@ -204,7 +235,7 @@ def in_system(
     return transform(east, north, crs or WGS84, target.crs or WGS84)
 
 
-def _cells_in(
+def cells_in(
     other: Dem, dem: Dem, column: FloatArray, row: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     return other.locate(*in_system(*dem.centres(column, row), (dem.geographic, dem.crs), other))
@@ -227,7 +258,7 @@ def on_cells(grid: Dem, dem: Dem) -> Cells:
     )
     out = np.full(dem.values.shape, np.nan, np.float32)
     for part, row, column in _in_strips(dem):
-        i, j = _cells_in(grid, dem, column, row)
+        i, j = cells_in(grid, dem, column, row)
         inside = (i >= 0) & (i <= columns) & (j >= 0) & (j <= rows)
         j, i = np.minimum(j[inside], rows - 1), np.minimum(i[inside], columns - 1)
         out[part][inside] = grid.values[j.astype(int), i.astype(int)]

@@ -11,11 +11,16 @@ from gravcore.base._checks import Coordinates, FloatArray, positions, positive, 
 from gravcore.base._constants import CRUST_DENSITY, SEA_WATER_DENSITY
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
-from gravcore.corrections.terrain._dem import Dems
+from gravcore.corrections.terrain._dem import Dems, elevation_models
 from gravcore.corrections.terrain._landscape import Landscape, sea_cells
-from gravcore.corrections.terrain._layer_sum import sum_layers
 from gravcore.corrections.terrain._quadtree_sum import ReliefTerm
-from gravcore.corrections.terrain._topography import checked_tolerance, checked_water, landscape_at
+from gravcore.corrections.terrain._topography import (
+    Chosen,
+    checked_sum,
+    checked_tolerance,
+    checked_water,
+    landscape_at,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -66,7 +71,8 @@ def isostatic_effect(
     surface : {"smooth", "steps"}
         The ground passes smoothly through the nodes, or each cell has a flat top.
     curvature : bool
-        Let the terrain follow the Earth's sphere. False takes the Earth as flat.
+        Let the terrain follow the Earth's sphere. False takes the Earth as flat, with a warning
+        that gives the error if roots count beyond 166.735 km and it passes 1 mGal.
     atol : float
         The error against the full sum stays under this, in mGal. The least is 1e-8.
     land : bool or xarray.DataArray, optional
@@ -110,11 +116,16 @@ def isostatic_effect(
     crust, atol = checked_crust(crust_thickness, moho_contrast), checked_tolerance(atol)
     if not points[2].size:
         return np.empty(shape)
-    scene = landscape_at(
-        points, dem, crs, radius, 0.0, surface=surface, curvature=curvature, voids=voids
-    )
-    layers = roots(scene, points[2], loads, crust, land)
-    return sum_layers([layers], scene.count, atol, client, proven=False)[0][0].reshape(shape)
+    dems = elevation_models(dem)
+
+    def terms(chosen: Chosen, curved: bool) -> tuple[Landscape, list[ReliefTerm]]:
+        at = [axis[chosen] for axis in points]
+        scene = landscape_at(
+            at, dems, crs, radius, 0.0, surface=surface, curvature=curved, voids=voids
+        )
+        return scene, roots(scene, at[2], loads, crust, land)
+
+    return checked_sum("the roots' effect", terms, curvature, atol, client)[0].reshape(shape)
 
 
 def checked_crust(thickness: float, contrast: float) -> tuple[float, float]:

@@ -9,9 +9,19 @@ import numpy as np
 from gravcore.base._checks import BoolArray, FloatArray, choice, rock_density
 from gravcore.base._constants import FRESH_WATER_DENSITY
 from gravcore.base._errors import InputError, warn
+from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.corrections.terrain._dem import Dem, as_raster
-from gravcore.corrections.terrain._dem_rings import MARGIN, Locator, Zone, make_zone, on_cells
+from gravcore.corrections.terrain._dem_rings import (
+    MARGIN,
+    Locator,
+    Zone,
+    chord,
+    in_system,
+    make_zones,
+    on_cells,
+)
 from gravcore.corrections.terrain._quadtree_sum import Cells, ReliefTerm, surface_heights
+from gravcore.corrections.terrain._wide_map import in_degrees
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +44,8 @@ class Landscape:
     """Each DEM serves a station from where the finer one ends to the largest circle that it holds.
 
     `ground` is the finest DEM's height at each station. `reach` is the distance to which the DEMs
-    surround it, negative for one outside them; `off` marks those that are well outside.
+    surround it, negative for one outside them; `off` marks those that are well outside. No
+    terrain counts beyond `farthest`, and `width` is roughly that of the survey.
     """
 
     def __init__(
@@ -65,16 +76,25 @@ class Landscape:
         for each in dems:
             if each.geographic and (bad := np.abs(locator(each)[1]) > 90).any():
                 raise InputError(f"The latitude of {namer(bad)} is beyond 90°.")
+        self.farthest = np.minimum(dems[-1].farthest(*places[-1]), radius)
+        self.width = dems[-1].cell_size * np.hypot(*(np.ptp(at[~self.off]) for at in places[-1]))
+        ends = [np.minimum(each, radius) for each in clearances[:-1]]
+        sources = list(dems)
+        if curvature and self.farthest.max() > 2 * CAP_RADIUS and (far := in_degrees(dems[-1])):
+            system = False, dems[-1].crs
+            sources.append(far)
+            places.append(far.locate(*in_system(*locator(dems[-1]), system, far)))
+            ends.append(np.full(self.count, CAP_RADIUS))
+        ends.append(np.full(self.count, radius))
         self.ground = np.full(self.count, np.nan)
         start = inner
-        for number, (each, at, clearance) in enumerate(zip(dems, places, clearances, strict=True)):
+        for number, (each, at, end) in enumerate(zip(sources, places, ends, strict=True)):
             coarser = dems[number + 1 :]
-            end = np.minimum(clearance, radius) if coarser else np.full(self.count, radius)
             end = np.maximum(end, start)
-            first = np.isnan(self.ground) & ((clearance >= 0) | (not coarser))
+            first = np.isnan(self.ground) & (not coarser or clearances[number] >= 0)
             stations = np.flatnonzero(first | (end > start))
             if stations.size:
-                zone = make_zone(
+                zones, heights = make_zones(
                     each,
                     (at[0][stations], at[1][stations]),
                     (start[stations], end[stations]),
@@ -84,8 +104,7 @@ class Landscape:
                     voids=voids,
                     coarser=coarser,
                 )
-                self.zones.append(zone)
-                heights = surface_heights(zone.dem.values, smooth, *zone.sites[:2])
+                self.zones += zones
                 self.ground[first] = heights[first[stations]]
             start = end
 
@@ -203,9 +222,23 @@ class Landscape:
                     heights=zone.dem.values[window],
                     density=(levels[window] == level).astype(np.float32),
                     ceiling=float(level),
+                    wraps=False,
                 )
             )
         return layers
+
+
+def between(terms: list[ReliefTerm], inner: float, outer: float) -> list[ReliefTerm]:
+    """What the terms of a round Earth hold between these distances in metres."""
+    parts = []
+    for relief, sites, stations, factor in terms:
+        sites = sites._replace(
+            inner=np.maximum(sites.inner, chord(inner)), outer=np.minimum(sites.outer, chord(outer))
+        )
+        used = sites.outer > sites.inner
+        factor = np.broadcast_to(factor, used.shape)[used]
+        parts.append(ReliefTerm(relief, sites.only(used), stations[used], factor))
+    return parts
 
 
 def _at_sites(zone: Zone, cells: Cells | float) -> FloatArray:
@@ -230,6 +263,8 @@ def sea_cells(
 
 def _densities(grid: Dem, dem: Dem) -> Cells:
     values = on_cells(grid, dem)
+    if not np.isfinite(values).all():  # sea level, as round a map's outline, has no mass
+        values = np.where(np.isnan(values) & (dem.values == 0), 0, values)
     if not np.isfinite(values).all():
         raise InputError(
             f"The density grid has no value for {np.count_nonzero(~np.isfinite(values)):,} of the "

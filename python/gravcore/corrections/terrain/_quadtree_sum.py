@@ -42,6 +42,7 @@ class Relief:
     curvature: float
     density: Cells | float = 1.0
     ceiling: float = np.inf
+    wraps: bool = False
 
 
 class ReliefTerm(NamedTuple):
@@ -54,12 +55,12 @@ class ReliefTerm(NamedTuple):
 
 
 def surface_heights(
-    heights: Cells, smooth: bool, column: FloatArray, row: FloatArray
+    heights: Cells, smooth: bool, column: FloatArray, row: FloatArray, wraps: bool = False
 ) -> FloatArray:
     """The surface at positions in cells; for one outside, at the nearest point of its edge."""
     out = np.empty(column.size)
     core.surface_heights(
-        heights, smooth, np.ascontiguousarray(column), np.ascontiguousarray(row), out
+        heights, smooth, wraps, np.ascontiguousarray(column), np.ascontiguousarray(row), out
     )
     return out
 
@@ -82,6 +83,7 @@ def _sum(sites: Sequence[FloatArray], relief: Relief, tolerance: float) -> Float
     core.terrain_sum(
         heights,
         relief.smooth,
+        relief.wraps,
         np.broadcast_to(density, heights.shape),
         relief.ceiling,
         relief.angles,

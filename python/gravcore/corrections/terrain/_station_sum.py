@@ -7,11 +7,13 @@ import numpy as np
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._constants import FRESH_WATER_DENSITY
 from gravcore.base._errors import InputError, warn
-from gravcore.corrections._slab import Layers
+from gravcore.corrections._slab import CAP_RADIUS, Layers
+from gravcore.corrections.terrain._dem_rings import Zone
 from gravcore.corrections.terrain._isostasy import roots
-from gravcore.corrections.terrain._landscape import Landscape, feet_suspected, length_text
+from gravcore.corrections.terrain._landscape import Landscape, between, feet_suspected, length_text
 from gravcore.corrections.terrain._layer_sum import sum_layers
 from gravcore.corrections.terrain._options import TerrainOptions
+from gravcore.corrections.terrain._quadtree_sum import Cells, ReliefTerm
 from gravcore.corrections.terrain._topography import BURIED, checked_tolerance
 
 _OFFSHORE = 100.0  # m of water, which a coarse DEM does not put on a coast
@@ -22,9 +24,16 @@ class ReliefSum:
     """Sets each station and its plate on the DEM, and sums the difference."""
 
     def __init__(
-        self, scene: Landscape, options: TerrainOptions, layers: Layers, water: FloatArray
+        self,
+        scene: Landscape,
+        options: TerrainOptions,
+        layers: Layers,
+        water: FloatArray,
+        curvature: bool,
     ) -> None:
         self.scene, self.options, self.layers = scene, options, layers
+        # On a round Earth the plate is a cap, and the terrain may go on beyond its rim.
+        self.capped = curvature and scene.radius > CAP_RADIUS
         self.known = np.isfinite(layers.height + layers.surface + layers.depth) & ~scene.off
         # A lake that the DEM does not show is part of the ground, as ice is.
         self.wet = layers.sea | ((layers.cover == FRESH_WATER_DENSITY) & np.isfinite(water))
@@ -43,14 +52,21 @@ class ReliefSum:
         scene, options, known, height = self.scene, self.options, self.known, self.height
         cover = np.where(self.wet, self.layers.cover, 0.0)
         shore = np.maximum(self.layers.surface, self.base)
-        scaled, fixed = [], scene.rock(height, shore, cover, known & self.wet)
-        fixed += scene.water(
-            height, options.water_density, options.land, options.lakes, known, known & ~self.dry
-        )
+        water = partial(scene.water, height, options.water_density, options.land)
+        fixed = water(options.lakes, known, known & ~self.dry)
+        rock = scene.rock(height, 0.0, density, known)
         if options.density_grid is not None:
-            scaled = scene.rock(height, 0.0, density, known)
             fixed += scene.rock(height, 0.0, options.density_grid, known)
-        groups = [scene.rock(height, self.base, density, known), scaled, fixed]
+        if self.capped:
+            # Terrain and plate are summed apart, each from sea level.
+            under = self._plate(self.base, density, known)
+            fixed += self._plate(shore, cover, known & self.wet)
+            fixed += between(water(None, with_sea=known & self.dry), CAP_RADIUS, np.inf)
+            groups = [under, [] if options.density_grid is not None else _negated(rock), fixed]
+        else:
+            fixed += scene.rock(height, shore, cover, known & self.wet)
+            under = scene.rock(height, self.base, density, known)
+            groups = [under, [] if options.density_grid is None else rock, fixed]
         atol = checked_tolerance(options.atol)
         summed = partial(
             sum_layers, count=scene.count, atol=atol, client=options.client, proven=proven
@@ -71,6 +87,18 @@ class ReliefSum:
             layers = roots(scene, true, (density, options.water_density), crust, options.land)
             added["isostatic_correction"] = -summed([layers])[0][0]
         return {name: np.where(known, values, np.nan) for name, values in added.items()}
+
+    def _plate(
+        self, top: FloatArray, density: FloatArray | float, at: BoolArray
+    ) -> list[ReliefTerm]:
+        """The ground between each station's `top` and sea level, as far as the cap reaches."""
+        terms = [
+            self.scene.layer(
+                zone, self.height, top, density, at, heights=_level(zone), smooth=False
+            )
+            for zone in self.scene.zones
+        ]
+        return between(terms, 0.0, CAP_RADIUS)
 
     def _report(self) -> None:
         scene, known, gap = self.scene, self.known, self.gap
@@ -109,3 +137,11 @@ class ReliefSum:
             f"The stations are off the DEM's surface by {rms} rms, and up to "
             f"{' and '.join(sides)}. {action} The column dem_gap has each gap."
         )
+
+
+def _level(zone: Zone) -> Cells:
+    return np.broadcast_to(0.0, zone.dem.values.shape)
+
+
+def _negated(terms: list[ReliefTerm]) -> list[ReliefTerm]:
+    return [term._replace(factor=-term.factor) for term in terms]

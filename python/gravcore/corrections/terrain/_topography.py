@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gravcore.base._checks import (
     BoolArray,
     Coordinates,
     FloatArray,
-    Points,
+    IntArray,
     choice,
     one_each,
     positions,
@@ -21,14 +22,19 @@ from gravcore.base._checks import (
 )
 from gravcore.base._constants import CRUST_DENSITY, SEA_WATER_DENSITY
 from gravcore.base._errors import InputError, listing, warn
+from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.corrections.terrain._dem import Dem, Dems, elevation_models
 from gravcore.corrections.terrain._dem_rings import Locator, in_system
+from gravcore.corrections.terrain._flatness import ROUGH_ATOL, warn_if_flat
 from gravcore.corrections.terrain._landscape import Density, Landscape, feet_suspected, length_text
 from gravcore.corrections.terrain._layer_sum import sum_layers
+from gravcore.corrections.terrain._quadtree_sum import ReliefTerm
 
 if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike
+
+Chosen: TypeAlias = "IntArray | slice"
 
 PLACEMENTS = ("keep", "lift", "drape")
 BURIED = 0.1  # m; so far under the DEM, a station is off by 0.02 mGal
@@ -87,7 +93,8 @@ def topographic_effect(  # type: ignore[misc]
     surface : {"smooth", "steps"}
         The ground passes smoothly through the nodes, or each cell has a flat top.
     curvature : bool
-        Let the terrain follow the Earth's sphere. False takes the Earth as flat.
+        Let the terrain follow the Earth's sphere. False takes the Earth as flat, which on a
+        continent is wrong by tens of mGal.
     atol : float
         The error against the full sum stays under this, in mGal. The least is 1e-8.
     inner_radius : float or array
@@ -126,7 +133,8 @@ def topographic_effect(  # type: ignore[misc]
     -----
     DataWarning
         If stations lie under the DEM or beside it, if it has voids, or if it falls short of
-        `radius`.
+        `radius`. If terrain counts beyond 166.735 km and a flat Earth is off by over 1 mGal, with
+        the size of that error.
 
     Notes
     -----
@@ -159,22 +167,56 @@ def topographic_effect(  # type: ignore[misc]
     inner = one_each("inner_radius", inner_radius, shape, "stations")
     if not up.size:
         return (np.empty(shape), np.empty(shape)) if return_bound else np.empty(shape)
-    scene = landscape_at(
-        points, dem, crs, radius, inner, surface=surface, curvature=curvature, voids=voids
+    dems = elevation_models(dem)
+
+    def terms(chosen: Chosen, curved: bool) -> tuple[Landscape, list[ReliefTerm]]:
+        at, ring = [axis[chosen] for axis in points], (radius, inner[chosen])
+        scene = landscape_at(at, dems, crs, *ring, surface=surface, curvature=curved, voids=voids)
+        height = _placed(scene, at[2], placement)
+        if placement == "drape":
+            ground = np.fmax(scene.ground, scene.water_level(land, lakes))
+            height = np.where(scene.reach >= 0, ground, at[2])
+        water = scene.water(height, water_density, land, lakes)
+        return scene, scene.rock(height, 0.0, density) + water
+
+    effect, bound = checked_sum(
+        "the terrain's effect", terms, curvature, atol, client, return_bound
     )
-    height = _placed(scene, up, placement)
-    if placement == "drape":
-        height = np.where(
-            scene.reach >= 0, np.fmax(scene.ground, scene.water_level(land, lakes)), up
-        )
-    layers = scene.rock(height, 0.0, density) + scene.water(height, water_density, land, lakes)
-    (effect,), bound = sum_layers([layers], up.size, atol, client, proven=return_bound)
     return (effect.reshape(shape), bound.reshape(shape)) if return_bound else effect.reshape(shape)
 
 
+def checked_sum(
+    what: str,
+    terms: Callable[[Chosen, bool], tuple[Landscape, list[ReliefTerm]]],
+    curvature: bool,
+    atol: float,
+    client: Any,
+    proven: bool = False,
+) -> tuple[FloatArray, FloatArray]:
+    """The sum and its bound, with a warning where a flat Earth spoils it.
+
+    `terms` is given the stations that are wanted, and whether the Earth is round.
+    """
+    scene, layers = terms(slice(None), curvature)
+    (effect,), bound = sum_layers([layers], scene.count, atol, client, proven=proven)
+
+    def on_sphere(chosen: IntArray) -> FloatArray:
+        return sum_layers([terms(chosen, True)[1]], chosen.size, ROUGH_ATOL, proven=True)[0][0]
+
+    if not curvature and scene.farthest.max() > CAP_RADIUS and not _is_a_slab(layers, scene):
+        warn_if_flat(what, effect, on_sphere)
+    return effect, bound
+
+
+def _is_a_slab(terms: list[ReliefTerm], scene: Landscape) -> bool:
+    """A level plate in no coordinate system is an exercise, and meant to be flat."""
+    placed = any(zone.dem.geographic or zone.dem.crs for zone in scene.zones)
+    return not placed and not any(np.ptp(term.relief.heights) for term in terms)
+
+
 def landscape_at(
-    points: Points,
-    dem: Dems,
+    points: Sequence[FloatArray],
+    dems: list[Dem],
     crs: object,
     radius: float | None,
     inner_radius: ArrayLike,
@@ -182,9 +224,8 @@ def landscape_at(
 ) -> Landscape:
     """The landscape round bare coordinates, with its shortfalls reported."""
     outer, inner = checked_ring(radius, inner_radius, points[0].shape)
-    dems = elevation_models(dem)
-    locator = _locator(points[0], points[1], dems[0], crs)
-    scene = Landscape(dems, locator, _by_number, radius=outer, inner=inner, **options)
+    locator = locator_of(points[0], points[1], dems[0], crs)
+    scene = Landscape(dems, locator, by_number, radius=outer, inner=inner, **options)
     scene.report_outside("Terrain beyond its edge counts as level with the sea.")
     if outer < np.inf:
         scene.report_short(outer)
@@ -216,7 +257,7 @@ def checked_ring(
     return outer, inner
 
 
-def _locator(east: FloatArray, north: FloatArray, first: Dem, crs: object) -> Locator:
+def locator_of(east: FloatArray, north: FloatArray, first: Dem, crs: object) -> Locator:
     if crs is None:
         return partial(in_system, east, north, (first.geographic, first.crs))
     from gravcore.geo._crs import parse_crs
@@ -224,7 +265,7 @@ def _locator(east: FloatArray, north: FloatArray, first: Dem, crs: object) -> Lo
     return partial(in_system, east, north, (parse_crs(crs).is_geographic, crs))
 
 
-def _by_number(marked: BoolArray) -> str:
+def by_number(marked: BoolArray) -> str:
     numbers = np.flatnonzero(marked)
     return f"station{'s' * (numbers.size > 1)} {listing(numbers, most=4)}"
 
