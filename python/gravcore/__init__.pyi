@@ -14,6 +14,7 @@ from .corrections._igrf import igrf as igrf
 from .corrections._normal import normal_gravity as normal_gravity
 from .corrections.terrain._correction import terrain_correction as terrain_correction
 from .corrections.terrain._isostasy import isostatic_effect as isostatic_effect
+from .corrections.terrain._layer import layer_effect as layer_effect
 from .corrections.terrain._topography import topographic_effect as topographic_effect
 from .forward._gravity import point_matrix as point_matrix
 from .forward._gravity import prism_matrix as prism_matrix
@@ -33,6 +34,7 @@ from .inversion.staged._staged import StagedInversion as StagedInversion
 from .inversion.staged._staged import invert_staged as invert_staged
 from .io._harmonics import read_harmonics as read_harmonics
 from .io._kinds import file_kind as file_kind
+from .io.grids._crust1 import read_crust as read_crust
 from .io.grids._grids import read_grid as read_grid
 from .io.grids._grids import write_grid as write_grid
 from .io.instruments._dial_table import read_calibration as read_calibration
