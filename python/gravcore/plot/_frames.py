@@ -48,7 +48,7 @@ def frame_around(
     """The frame of scattered places, whose longitudes may jump."""
     if geographic:
         joined = in_one_run(east)
-        usual = [0, 360] if east.max() > 180 else [-180, 180]
+        usual = [0, 360] if east.min() >= 0 and east.max() <= 360 else [-180, 180]
         east = joined if np.ptp(joined) < _RING else np.array(usual)
     return frame_of(east, north, geographic, crs, margin)
 

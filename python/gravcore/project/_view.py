@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.geo._crs import WGS84
-from gravcore.geo._grids import GEOGRAPHIC, PROJECTED
+from gravcore.geo._grids import GEOGRAPHIC, PROJECTED, wrapped
 from gravcore.io.grids._grids import write_grid
 from gravcore.io.tables._write_table import write_table
 from gravcore.jobs._job import S, T
@@ -118,7 +118,10 @@ class View(Generic[S]):
             return table
         names = dict(zip(PROJECTED, GEOGRAPHIC, strict=True))
         copies = [own for own, name in names.items() if own in table and name in table]
-        return table.drop(columns=copies).rename(columns=names)
+        table = table.drop(columns=copies).rename(columns=names)
+        if "longitude" in table and table["longitude"].max() > 360:  # counted on from a gap
+            table["longitude"] = wrapped(table["longitude"].to_numpy(), 0)
+        return table
 
     def grid_file(self, name: str, grid: xr.DataArray) -> None:
         self.file(name, lambda path: write_grid(grid, path))
