@@ -48,12 +48,37 @@ def test_regional_grid(model, ours, timed, table):
     at = np.meshgrid(LONGITUDE, LATITUDE)
     got, seconds = ours(lambda: gravcore.harmonic_gravity((*at, R), model))
     coefficients = radial(model)
-    routes = [timed(lambda way=way: way(coefficients), 1, False) for way in (by_globe, by_rows)]
+    backend = pyshtools.backends.preferred_backend()
+    pyshtools.backends.select_preferred_backend(backend, gravcore.build_info()["threads"])
+    ways = [by_globe] if backend == "ducc" else [by_globe, by_rows]  # ducc0 has no part in by_rows
+    routes = [timed(lambda way=way: way(coefficients), 1, backend == "ducc") for way in ways]
     error = max(np.abs(got - expected).max() for expected, _ in routes)
     assert error < 1e-3
     case = f"Degree 2190 on a 2′ grid of 20° × 20°, off by {error:.0e} mGal"
-    peer = f"pyshtools ({pyshtools.backends.preferred_backend()}, the quicker of two routes)"
+    peer = f"pyshtools (backend {backend})"
     table.speedup(case, peer, 1, seconds, min(theirs for _, theirs in routes))
+
+
+def test_regional_grid_against_ducc(model, ours, timed, table):
+    """Unlike pyshtools, its backend can keep to the region's rows."""
+    ducc0 = pytest.importorskip("ducc0")
+    m, n = np.triu_indices(TOP + 1)
+    cosine, sine = radial(model)[:, n, m]
+    packed = (cosine - 1j * sine) * (-1.0) ** m * np.sqrt(np.where(m, 2, 4) * np.pi)
+    rows = np.ones(LATITUDE.size, np.uint64)
+    rings = {
+        "theta": np.radians(90 - LATITUDE),
+        "nphi": 10800 * rows,
+        "phi0": np.radians(LONGITUDE[0]) * rows,
+        "ringstart": 10800 * (rows.cumsum() - rows),
+        "nthreads": gravcore.build_info()["threads"],
+    }
+    got, seconds = ours(lambda: gravcore.harmonic_gravity((LONGITUDE, LATITUDE[:, None], R), model))
+    whole, theirs = timed(lambda: ducc0.sht.synthesis(alm=packed[None], lmax=TOP, spin=0, **rings))
+    assert np.abs(got - whole.reshape(-1, 10800)[:, :601]).max() < 1e-3
+    detail = f"{seconds:.3g} s against {theirs:.3g} s"
+    case = "The same grid against ducc0, called for its rows alone"
+    table.row(case, "none", f"{theirs / seconds:.2f}×", True, detail)
 
 
 def test_scattered_points(model, ours, timed, table):

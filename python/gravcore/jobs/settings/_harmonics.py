@@ -14,7 +14,7 @@ _PER_DEGREE = dict.fromkeys(("", "°", "d", "deg"), 1) | dict.fromkeys(
 
 
 def _angle(value: str | float, name: str) -> float:
-    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(\D*)", str(value).strip().replace(",", "."))
+    found = re.fullmatch(r"(\d*\.?\d+(?:e-\d+)?)\s*(\D*)", str(value).strip().replace(",", "."))
     if not found or found[2] not in _PER_DEGREE or not float(found[1]):
         raise InputError(f'{name} is "{value}". Write degrees like 0.5, or minutes like 2min.')
     return float(found[1]) / _PER_DEGREE[found[2]]
