@@ -71,6 +71,9 @@ def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
     (east, column), (north, row) = (
         _axis_through(stations[name].to_numpy(float)) for name in ("easting", "northing")
     )
+    given = _axis_through(stations.get("longitude", stations["easting"]).to_numpy(float))
+    if given[0].size == east.size + 1:  # it repeats a meridian, which "easting" has folded away
+        east, column = given
     used = ~stations["suspect"].to_numpy(bool)
     if task.settings.changed() or min(east.size, north.size) < 2 or not used.any():
         return None
