@@ -12,12 +12,12 @@ import gravcore
 from gravcore.base._checks import FloatArray, choice
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._crs import WGS84
+from gravcore.geo._crs import WGS84, is_sphere
 from gravcore.geo._sphere import FLAT_REACH
 from gravcore.geo._stations import column, which
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
-from gravcore.jobs._projection import Projecting, is_sphere
+from gravcore.jobs._projection import Projecting
 from gravcore.jobs._start import Known
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs.settings._invert import InversionSettings, MachineSettings

@@ -11,13 +11,14 @@ import xarray as xr
 from gravcore.base._checks import BoolArray, FloatArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, listing, suggestion, warn
+from gravcore.geo._crs import is_sphere
 from gravcore.geo._grids import GEOGRAPHIC, PROJECTED, lattice
 from gravcore.geo._stations import column, source_of, which
 from gravcore.io._files import PathLike
 from gravcore.io._kinds import file_kind
 from gravcore.io.grids._grids import read_grid
 from gravcore.io.tables.columns._headings import UNITS, unit_of
-from gravcore.jobs._projection import Projecting, check_scale, is_sphere, on_map
+from gravcore.jobs._projection import Projecting, check_scale, on_map
 from gravcore.jobs._reduce import read_stations
 
 PLACE = ["easting", "northing", "elevation"]

@@ -81,8 +81,8 @@ def plot_fit(
     observed = one_each("data", data, shape, "coordinates")
     computed = one_each("predicted", predicted, shape, "coordinates")
     misfit = observed - computed
-    radii = upward.min() > HIGHEST_HEIGHT and np.abs(north).max() <= 90
-    frame = frame_around(east, north, bool(radii) or is_sphere(crs), crs, 0.03)
+    degrees = np.abs(north).max() <= 90 and (upward.min() > HIGHEST_HEIGHT or is_sphere(crs))
+    frame = frame_around(east, north, bool(degrees), crs, 0.03)
     sheet, panels = map_panels(
         3, frame, columns=3, bar="below", names=len(overlays), heading=bool(title)
     )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.ticker import Locator
 
 _MOST_NODES = 1200  # along an axis; a page can show no more
-_POLAR_PIXELS = 600
+_POLAR_PIXELS = 750
 _POLAR_MARGIN = 0.11  # for the meridians' labels
 _MOST_SCALE_ERROR = 0.05  # anywhere on a map that has a scale bar
 _RING = 330  # degrees of longitude, from which stations are taken to go all round
@@ -37,7 +37,8 @@ def frame_of(
         return Frame(x.min(), x.max(), y.min(), y.max(), crs, margin)
     south, top = max(y.min(), -90), min(y.max(), 90)
     near, far = (top, south) if south + top > 0 else (-south, -top)
-    polar = far >= 25 and (near >= 88 or (near >= 70 and np.ptp(x) >= 150))
+    around = (near >= 88 and np.ptp(x) >= 30) or (near >= 70 and np.ptp(x) >= 150)
+    polar = far >= 89.99 or (far >= 25 and around)
     kind, margin = (PolarFrame, _POLAR_MARGIN) if polar else (DegreeFrame, margin)
     return kind(x.min(), x.max(), south, top, WGS84, margin)
 
@@ -290,7 +291,7 @@ class PolarFrame(DegreeFrame):
 
     def _pixels(self) -> tuple[FloatArray, ...]:
         """Even steps across and up the axes, and the longitude and latitude at each pair."""
-        x, y = (np.linspace(axis.min(), axis.max(), _POLAR_PIXELS) for axis in self._outline())
+        x, y = (np.linspace(*ends, _POLAR_PIXELS) for ends in self.limits.reshape(2, 2))
         turn = np.degrees(np.arctan2(x, -self._sign * y[:, None]))
         return x, y, self._meridian + turn, self._sign * (90 - np.hypot(x, y[:, None]))
 

@@ -98,7 +98,7 @@ def plot_slices(
     for axes, height in zip(panels, blocks.as_heights(np.array(levels)), strict=True):
         frame.draw_cells(axes, east, north, _shaded(scale, *blocks.level(height)))
         far = mesh.spherical and abs(height) >= _KM
-        size = f"{abs(height) / _KM:,.4g} km" if far else f"{abs(height):,.0f} m"
+        size = f"{round(abs(height) / _KM, 1):,g} km" if far else f"{abs(height):,.0f} m"
         axes.set_title(f"{size} {'above' if height >= 0 else 'below'} sea level", size=10, y=1)
         draw_overlays(axes, overlays, frame)
     if sections is not None:
@@ -263,7 +263,9 @@ def _draw_cut(
 
 def _mark_sections(axes: Axes, frame: Frame, lines: list[Line]) -> None:
     for number, line in enumerate(lines):
-        places = np.column_stack(line.at(np.linspace(0, line.length or np.nan, 201)))
+        if not line.length:
+            continue
+        places = np.column_stack(line.at(np.linspace(0, line.length, 201)))
         axes.plot(*frame.path(places).T, "k--", lw=0.7, scalex=False, scaley=False)
         for name, at in ((_letter(number), 2), (f"{_letter(number)}′", 180)):
             write_beside(axes, name, frame.place(*places[at]))

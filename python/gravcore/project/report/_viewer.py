@@ -55,6 +55,7 @@ def viewer_data(
         "units": blocks.units,
         "radius": mesh._sea_level,
         "axes": ["longitude", "latitude"] if mesh.spherical else ["easting", "northing"],
+        "strongest": blocks.strongest() if mesh.spherical else None,
         "merged": [int(np.diff(cut).max()) for cut in reversed(cuts)],
         "easting": east[cuts[2]].tolist(),
         "northing": north[cuts[1]].tolist(),

@@ -90,6 +90,13 @@ class Globe extends Scene {
     return [most, Math.max(1, Math.round(Math.min(this.span, this.model.radius) / depth / 6))];
   }
 
+  // A model that has a back opens with its strongest block in front.
+  get opening() {
+    const [longitude, latitude] = this.model.strongest;
+    if (this.middle[1] !== 90 || this.model.northing[0] > 0) return {};
+    return { azimuth: longitude - this.middle[0], elevation: latitude };
+  }
+
   cameraFor(view, width, height) {
     return new GlobeCamera(this, view, width, height);
   }

@@ -167,6 +167,7 @@ function start() {
   if (model.range[0] < 0.05 * reach) setEnds("hide", [-0.3 * reach, 0.3 * reach].map(stepOf));
   else if (!model.radius) setEnds("north", [Math.floor(model.ny / 2), model.ny - 1]);
   look("oblique");
+  Object.assign(view, scene.opening);
   choose();
   scene.draw(surface, view, true);
 }
