@@ -12,6 +12,7 @@ from gravcore.project.steps._density import DENSITY
 from gravcore.project.steps._filters import FILTERING
 from gravcore.project.steps._grid import GRID
 from gravcore.project.steps._input import INPUT
+from gravcore.project.steps._interface import INTERFACE
 from gravcore.project.steps._inversion import INVERSION
 from gravcore.project.steps._magnetic import MAGNETIC
 from gravcore.project.steps._pole import POLE
@@ -34,6 +35,7 @@ STEPS: tuple[Step[Any], ...] = (
     SPECTRUM,
     SEPARATION,
     FILTERING,
+    INTERFACE,
     INVERSION,
 )
 

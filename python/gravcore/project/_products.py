@@ -75,6 +75,8 @@ HILLS: Product[FloatArray] = Product("hills")  # what the sound stations still h
 HILL_DENSITY: Product[tuple[float, float]] = Product("hill_density")  # and its error
 BODIES: Product[pd.DataFrame] = Product("bodies")
 
+INTERFACE: Product[dict[str, xr.DataArray]] = Product("interface")  # its maps, by file name
+
 # The model
 MESH: Product[gravcore.BlockMesh] = Product("mesh")
 MODEL: Product[xr.DataArray] = Product("model")

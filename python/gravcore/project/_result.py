@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from gravcore.meshes._block_mesh import BlockMesh
-
 FORMAT_VERSION = 1
 
 
@@ -42,11 +40,13 @@ class Run:
     stations : pandas.DataFrame or None
         The input's rows with their positions, corrections and anomalies, and `suspect`.
     anomaly, regional, residual : xarray.DataArray or None
-        Level grids on (northing, easting), in mGal or nT.
-    mesh : BlockMesh or None
+        Level grids on (northing, easting), or (latitude, longitude) on the sphere, in mGal or nT.
+    interface : xarray.DataArray or None
+        The depth of the Moho or of a basin's floor in metres, by default below sea level.
+    mesh : BlockMesh, SphericalMesh or None
         The model's blocks.
     model : xarray.DataArray or None
-        Density in kg/m³ or susceptibility in SI, on (upward, northing, easting). Air is NaN.
+        Density in kg/m³ or susceptibility in SI, on the axes of the mesh. Air is NaN.
 
     Examples
     --------
@@ -86,7 +86,11 @@ class Run:
         return self._products.get(p.RESIDUAL)
 
     @property
-    def mesh(self) -> BlockMesh | None:
+    def interface(self) -> xr.DataArray | None:
+        return self._products.get(p.INTERFACE, {}).get("interface")
+
+    @property
+    def mesh(self) -> Any:
         return self._products.get(p.MESH)
 
     @property

@@ -62,6 +62,8 @@ def write_project(
     if p.SIGNAL not in coming:
         coming[p.REDUCTION_DENSITY] = None
     passed = {s.name for s in STEPS if s.applies(Task(s.name, sections[s.name], coming, {}, log))}
+    if p.MAGNETIC not in coming:
+        passed |= {"layers", "interface"}  # they wait for a setting
     settings = {
         name: plain(part)
         for name, part in sections.items()

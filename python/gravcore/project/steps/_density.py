@@ -11,11 +11,15 @@ from gravcore.plot._survey import plot_density
 from gravcore.project import _products as p
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._projection import on_sphere
 
 
 def _work(task: Task[DensitySettings]) -> None:
     if task.settings.method == "none":
         task.note("No estimate was asked for.")
+        return
+    if on_sphere(task) and not task.settings.changed():
+        task.note("There is no estimate: over so wide an area, roots cancel the pull of the hills.")
         return
     try:
         estimate, doubt = find_density(task[p.STATIONS], task.settings)

@@ -12,7 +12,7 @@ from gravcore.base._checks import FloatArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.geo._cells import cell_labels
-from gravcore.geo._grids import lattice, make_grid
+from gravcore.geo._grids import Lattice, lattice, make_grid
 from gravcore.geo._sampling import sample_grid
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._invert import stated_uncertainty
@@ -115,7 +115,7 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
     grid = task[p.MAPS[str(settings.data)]]
     nodes = lattice(grid)
     most = _MOST_ROUND_NODES if nodes.geographic else most
-    every = task.choose("every", *_thinning(task, grid, np.isfinite(nodes.values).sum(), most))
+    every = task.choose("every", *_thinning(task, grid, most))
     values = nodes.values[::every, ::every]
     row, column = np.nonzero(np.isfinite(values))
     if row.size < 4:
@@ -125,8 +125,17 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(PLACE, place, strict=True)) | {"observed": values[row, column]})
 
 
-def _thinning(task: Modelling, grid: xr.DataArray, nodes: int, most: int) -> tuple[int, str]:
-    for_size = int(np.ceil(np.sqrt(nodes / most)))
+def stride_for(nodes: Lattice, most: int) -> int:
+    """Every how many nodes keep them under `most`. Round the globe they stay evenly spaced."""
+    least = max(int(np.ceil(np.sqrt(np.isfinite(nodes.values).sum() / most))), 1)
+    around = round(360 / nodes.steps[1])
+    if not nodes.geographic or nodes.east.size < around:
+        return least
+    return next((every for every in range(least, 2 * least) if around % every == 0), least)
+
+
+def _thinning(task: Modelling, grid: xr.DataArray, most: int) -> tuple[int, str]:
+    for_size, nodes = stride_for(lattice(grid), most), int(grid.count())
     for_stations = min(station_stride(task, grid), max(int(np.sqrt(nodes / _FEWEST_NODES)), 1))
     if for_size > for_stations:
         return for_size, f"that keeps the data under {most:,}, for a quick first model"

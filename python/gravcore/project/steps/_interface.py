@@ -1,0 +1,97 @@
+"""The depth of the Moho, or of a basin's floor."""
+
+from typing import Literal
+
+import numpy as np
+
+from gravcore.base._errors import warn
+from gravcore.geo._grids import lattice
+from gravcore.jobs._interface import find_interface
+from gravcore.jobs._words import length
+from gravcore.jobs.settings._declare import Settings, setting
+from gravcore.jobs.settings._interface import InterfaceSettings
+from gravcore.jobs.settings._kinds import Count
+from gravcore.project import _products as p
+from gravcore.project._signal import LABELS
+from gravcore.project._step import Step, Task
+from gravcore.project._view import View
+from gravcore.project.steps._mesh import stride_for
+from gravcore.solvers._progress import Progress
+
+_MOST_NODES = 70_000  # a globe of 1°
+_NUMBERS = (
+    "reference_depth",
+    "reference_depth_deviation",
+    "contrast",
+    "contrast_deviation",
+    "uncertainty",
+    "rms",
+    "chi2",
+    "converged",
+)
+
+
+class _Data(Settings):
+    data: Literal["anomaly", "residual", "regional"] | None = setting(
+        None, 'The map to explain: the "anomaly", or its "residual" or "regional" part.'
+    )
+    every: Count | None = setting(None, "Use every nth node along each axis.")
+
+
+class InterfaceSection(InterfaceSettings, _Data):
+    """The depth of the Moho or of a basin's floor. Any setting here asks for it."""
+
+
+def _work(task: Task[InterfaceSection]) -> None:
+    if task[p.SIGNAL].label == LABELS["free_air"]:
+        warn(
+            "A free-air anomaly still holds the pull of the hills and the sea floor, which the "
+            "interface will show as relief. A Bouguer anomaly does not, and --dem makes one."
+        )
+    task.refuse("A run, which knows its data,", "height", "field")
+    data = task.choose("data", "anomaly", "an interface's long waves are part of its anomaly")
+    grid = task[p.MAPS[data]]
+    every = stride_for(lattice(grid), _MOST_NODES)
+    reason = f"that keeps the data under {_MOST_NODES:,}" if every > 1 else "the map is small"
+    every = task.choose("every", every, reason)
+    task.choose("datum", "sea-level", "seismic depths count from there")
+    grid = grid[::every, ::every].assign_attrs({"crs": task[p.CRS]} if task[p.CRS] else {})
+
+    def tell(state: Progress) -> None:
+        task.progress(state._status())
+
+    result = find_interface(grid, task, tell)
+    task[p.INTERFACE] = {
+        "interface": result.depth,
+        "interface-deviation": result.deviation,
+        "interface-residual": result.residual,
+    }
+    task.results(**{name: getattr(result, name) for name in _NUMBERS})
+    task.results(range=[np.nanmin(result.depth.values), np.nanmax(result.depth.values)])
+
+
+def _present(view: View[InterfaceSection]) -> None:
+    settings, results = view.record.settings, view.record.results
+    datum = "sea level"
+    if settings["datum"] == "data":
+        datum = f"the map's plane, at {length(view[p.ANOMALY].attrs['upward'])}"
+    view.text(
+        f"One interface with a contrast of {results['contrast']:.0f} kg/m³ explains the "
+        f"{settings['data']}. Where that is zero, it lies {length(results['reference_depth'])} "
+        f"below {datum}. Every other source that is still in the data shows as relief too."
+    )
+    captions = (
+        f"The depth of the interface below {datum}.",
+        "The standard deviation of that depth.",
+        "The data less the interface's field.",
+    )
+    for (name, grid), caption in zip(view[p.INTERFACE].items(), captions, strict=True):
+        view.grid_file(f"{name}.nc", grid)
+        view.map(name, f"{caption} It is in {name}.nc.", grid, stations=None)
+
+
+def _applies(task: Task[InterfaceSection]) -> bool:
+    return p.MAGNETIC not in task and bool(task.settings.changed())
+
+
+INTERFACE = Step("interface", "Interface", InterfaceSection, _work, _present, _applies, added=True)
