@@ -32,7 +32,7 @@ start = time.perf_counter()
 fit = gravcore.invert(stations, data, mesh, uncertainty=1, **{options})
 result = dict(seconds=time.perf_counter() - start, steps=fit.iterations, chi2=fit.chi2)
 direct = gravcore.tesseroid_gravity(some, mesh.tesseroids, fit.model.values.ravel())
-result["error"] = np.linalg.norm(fit.predicted[sample] - direct) / np.linalg.norm(direct)
+result["error"] = np.abs(fit.predicted.flat[sample] - direct).max() / np.abs(direct).max()
 """
 SUM = """
 up, row, column = np.indices([edge.size - 1 for edge in edges[::-1]]).reshape(3, -1)

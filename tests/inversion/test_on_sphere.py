@@ -70,6 +70,16 @@ def test_a_ring_has_no_seam(globe, options):
     np.testing.assert_allclose(np.roll(seam, 15, axis=2), far, atol=0.01 * far.max())
 
 
+def test_rows_find_what_the_matrix_does(globe):
+    stations, mesh = globe
+    data = point_field(stations, (0, 70))
+    dense, fft = (
+        gravcore.invert(stations, data, mesh, uncertainty=0.05, operator=name).model
+        for name in ("dense", "fft")
+    )
+    np.testing.assert_allclose(fft, dense, atol=0.005 * dense.max().item())
+
+
 def test_a_global_regional_is_of_harmonics(globe):
     stations, mesh = globe
     wave = 5 + 30 * eval_legendre(2, unit_vectors(*stations[:2]) @ unit_vectors(40, 25))

@@ -29,6 +29,13 @@ def test_a_global_grid_gets_a_whole_shell(longitude, latitude, size):
     np.testing.assert_allclose((mesh.longitude - longitude[0]) % 5, 2.5)
 
 
+def test_a_grid_over_the_ellipsoid_keeps_its_meridians():
+    geodetic = np.radians(np.arange(20, 41.0))
+    latitude = np.degrees(np.arctan(0.9933 * np.tan(geodetic)))
+    mesh = designed(np.arange(21.0), latitude, 7e3 - 21e3 * np.sin(geodetic[:, None]) ** 2)
+    np.testing.assert_allclose(mesh.longitude, np.arange(-3.5, 24))
+
+
 @pytest.mark.parametrize("pole", [-1, 1])
 def test_stations_round_a_pole_get_a_cap_under_them(pole):
     east, north, up = np.random.default_rng(0).uniform([0, 75, R], [360, 90, R + 3e3], (300, 3)).T

@@ -64,7 +64,8 @@ class Footprint:
     kind: ClassVar[Any] = BlockMesh
 
     def __init__(self, stations: Points) -> None:
-        self.stations, self.steps = stations, _grid_steps(stations)
+        self.stations = stations
+        self.steps = self._grid_steps()
         self.spans = [(float(axis.min()), float(axis.max())) for axis in stations[:2]]
         self.width, self.spacing = survey_extent(stations)
         self.depth, self.highest_top = depth_seen(self.width), float(stations[2].min())
@@ -97,6 +98,11 @@ class Footprint:
         ground = self._on_axis(ground)
         np.minimum.at(ground, columns._under(*self.stations[:2]), self.stations[2] - clearance)
         return ground
+
+    def _grid_steps(self) -> tuple[float, float]:
+        """The spacing eastward and northward if the stations are nodes of a level grid, or 0."""
+        steps = _step(self.stations[0]), _step(self.stations[1])
+        return steps if all(steps) and not np.ptp(self.stations[2]) else (0.0, 0.0)
 
     def _between_stations(self, east: FloatArray, north: FloatArray, gap: float) -> FloatArray:
         tree, up = KDTree(self._places(*self.stations[:2])), self.stations[2]
@@ -168,6 +174,13 @@ class RoundFootprint(Footprint):
             raise InputError(f"depth is {depth:.10g} m, which is beyond the centre of the sphere.")
         return min(np.median(np.diff(columns.edges[1])) * self._degree / 2, _FIRST_OF_TEN * depth)
 
+    def _grid_steps(self) -> tuple[float, float]:
+        """Each parallel may have its own radius and any latitude, as over an ellipsoid."""
+        longitude, latitude, radius = self.stations
+        if 2 * np.unique(latitude + 1j * radius).size > radius.size:
+            return 0.0, 0.0
+        return _step(longitude), _step(latitude)
+
     def _angles(self, size: float) -> tuple[float, float]:
         """The blocks' size in degrees. Under a grid they span as many steps in both directions."""
         along = min(size / self._degree, 90)
@@ -201,19 +214,14 @@ class RoundFootprint(Footprint):
         return sample_round_ground(grid, east, north)
 
 
-def _grid_steps(stations: Points) -> tuple[float, float]:
-    """The spacing along easting and northing if the stations are nodes of a level grid, or 0."""
-    nodes = [np.unique(axis) for axis in stations[:2]]
-    if np.ptp(stations[2]) > 0 or min(map(len, nodes)) < 3:
-        return 0.0, 0.0
-    steps = []
-    for axis in nodes:
-        step = np.ptp(axis) / round(np.ptp(axis) / np.diff(axis).min())
-        counts = (axis - axis[0]) / step
-        if np.abs(counts - counts.round()).max() > 1e-6 or counts[-1] > 2 * axis.size:
-            return 0.0, 0.0
-        steps.append(float(step))
-    return steps[0], steps[1]
+def _step(axis: FloatArray) -> float:
+    """The spacing if these are a grid's nodes, or 0."""
+    if (nodes := np.unique(axis)).size < 3:
+        return 0.0
+    step = np.ptp(nodes) / round(np.ptp(nodes) / np.diff(nodes).min())
+    counts = (nodes - nodes[0]) / step
+    is_even = np.abs(counts - counts.round()).max() <= 1e-6 and counts[-1] <= 2 * nodes.size
+    return float(step) * bool(is_even)
 
 
 def _edges(span: tuple[float, float], size: float, step: float, padding: int) -> FloatArray:
