@@ -104,7 +104,8 @@ def geodetic_gravity(
             "ellipsoid, not a radius."
         )
     level = _level_ellipsoid(ellipsoid, harmonics)
-    disturbing = _disturbing(harmonics, level, band)
+    is_open = np.array(degrees, object).flat[-1] is None
+    disturbing = _disturbing(harmonics, level, band, is_open)
     height = np.zeros(()) if field == "geoid" else height
     places = (longitude, *_geocentric(ellipsoid, latitude, height))
     check_depth(places[2], harmonics, band)
@@ -157,9 +158,11 @@ def _level_ellipsoid(ellipsoid: Ellipsoid, like: Harmonics) -> Harmonics:
     return Harmonics(cosine, 0 * cosine, like.gm, like.radius)
 
 
-def _disturbing(model: Harmonics, level: Harmonics, band: tuple[int, int]) -> Harmonics:
+def _disturbing(
+    model: Harmonics, level: Harmonics, band: tuple[int, int], is_open: bool
+) -> Harmonics:
     """The model less the ellipsoid. A model of very low degree is 0 where the ellipsoid goes on."""
-    top = max(band[1], _NORMAL_DEGREE) if band[1] == model.max_degree else band[1]
+    top = max(band[1], _NORMAL_DEGREE) if is_open else band[1]
     cosine, sine = (
         np.pad(values[: band[1] + 1, : band[1] + 1], (0, top - band[1]))
         for values in (model.cosine, model.sine)

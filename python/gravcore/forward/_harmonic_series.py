@@ -46,7 +46,7 @@ def series(
         return _order_factors(by_order, band, axes, rings[some].real, rings[some].imag)
 
     if rings.size * meridians.size > _SPARSEST * np.prod(shape):
-        each = (np.broadcast_to(values, shape).ravel() for values in (ring, longitude))
+        each = np.broadcast_to(ring, shape).ravel(), np.broadcast_to(longitude, shape).ravel()
         return _at_points(factors, _BATCH // (band[1] + 1) // 2 + 1, *each).reshape(shape)
     table = np.empty((rings.size, meridians.size))
     circle = _whole_circle(meridians)

@@ -191,7 +191,7 @@ def degree_band(harmonics: Harmonics, degrees: Degrees, name: str = "degrees") -
 def places_of(coordinates: Coordinates, third: str) -> tuple[Points, tuple[int, ...]]:
     """Checked longitude, latitude and `third`, as small as broadcasting allows, and their shape."""
     try:
-        longitude, latitude, other = () if hasattr(coordinates, "columns") else coordinates  # type: ignore[misc]
+        longitude, latitude, other = () if hasattr(coordinates, "columns") else coordinates
     except (TypeError, ValueError):
         raise InputError(
             f"coordinates must be three arrays: longitude, latitude, {third}."

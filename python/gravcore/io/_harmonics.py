@@ -103,7 +103,8 @@ def read_harmonics(
     _check_rows(every, top, file)
     if varying:
         every = every[np.argsort(every[:, 0])]
-    check_complete(*every[:, :3].T.astype(np.int64), top, keys.get("max_order"), file)
+    line, n, m = every[:, :3].T.astype(np.int64)
+    check_complete(line, n, m, top, keys.get("max_order"), file)
     require_memory(48.0 * (top + 1) ** 2, f"{file}, of degree {top:,},", "Take a smaller model.")
 
     means, changes = _at_epoch(varying, year, file)

@@ -83,7 +83,7 @@ def model_grid(
     model: Harmonics, job: Synthesis, region: Sequence[float], field: str, height: float
 ) -> xr.DataArray:
     """A `field` of `geodetic_gravity` at the job's spacing, from the region's south-west corner."""
-    step, name = job.settings.spacing, job.spell("spacing")
+    step, name = job.settings["spacing"], job.spell("spacing")
     counts = [int((region[at + 1] - region[at]) / step + 1e-6) + 1 for at in (0, 2)]
     if min(counts) < 2:
         raise InputError(f"{name} is {step:g}°, which is more than the region's size.")

@@ -49,7 +49,10 @@ def disturbance_grid(task: Task[Any]) -> xr.DataArray:
         f"{synthesis.shortest_wave(top, model.radius)}."
     )
     if low > 2:
-        task.finding(f"The data lack degrees under {low}, but a terrain correction would not.")
+        task.finding(
+            f"The data lack the degrees under {low}. Terrain and layers would be taken off with "
+            "those degrees, and so leave false long waves."
+        )
     across = (region[1] - region[0]) * np.cos(np.radians(np.clip(0, *region[2:])))
     if max(across, region[3] - region[2]) * top < 360:
         warn(
