@@ -188,7 +188,9 @@ def _say_if_wide(
     from gravcore.jobs._forward import flat_error
 
     sides = [np.ptp(np.r_[at, edges]) for at, edges in zip(points[:2], mesh.edges, strict=False)]
-    if (reach := np.hypot(*sides) / 2) <= FLAT_REACH or max(map(np.ptp, mesh.edges)) < _SMALL:
+    if (reach := np.hypot(sides[0], sides[1]) / 2) <= FLAT_REACH or max(
+        map(np.ptp, mesh.edges)
+    ) < _SMALL:
         return
     error, peak = flat_error(points, mesh, contrasts, kind.name), np.nanmax(np.abs(found))
     text = (

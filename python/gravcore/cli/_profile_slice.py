@@ -66,7 +66,7 @@ def slice_file(
     )
     blocks = None
     if kind == "model":
-        model = gravcore.read_model(file, mesh=mesh)
+        model = gravcore.read_model(file, mesh=mesh, variable=variable)
         blocks = gravcore.sample_model(*model, start, end, spacing=spacing, **line)
         table, attrs = blocks_table(blocks), blocks.attrs
     elif kind == "grid":

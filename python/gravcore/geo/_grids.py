@@ -90,7 +90,7 @@ class Lattice:
         )
 
 
-def wrapped(longitude: FloatArray, middle: float) -> FloatArray:
+def wrapped(longitude: FloatArray, middle: float | FloatArray) -> FloatArray:
     """The same longitudes, within 180° of `middle`."""
     return longitude - 360 * np.round((longitude - middle) / 360)
 

@@ -179,11 +179,10 @@ def great_circles(corners: FloatArray) -> Line:
     return Line(np.array(rows), geographic=True, spherical=True)
 
 
-def ends_through(place: ArrayLike, azimuth: float, distances: ArrayLike) -> FloatArray:
+def ends_through(place: tuple[float, float], azimuth: float, distances: FloatArray) -> FloatArray:
     """Rows of points at signed distances in metres along the great circle through `place`."""
-    longitude, latitude = np.asarray(place)
-    given = np.broadcast_arrays(longitude, latitude, azimuth, distances)
-    return np.column_stack(_SPHERE.fwd(*(np.array(values, float) for values in given))[:2])
+    longitude, latitude, bearing = (np.full(distances.shape, value) for value in (*place, azimuth))
+    return np.column_stack(_SPHERE.fwd(longitude, latitude, bearing, distances)[:2])
 
 
 def _check_latitudes(corners: FloatArray) -> None:

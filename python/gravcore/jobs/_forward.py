@@ -67,16 +67,18 @@ def flat_error(stations: Points, mesh: Mesh, contrasts: FloatArray, field: str) 
     masses = np.add.reduceat(np.add.reduceat(masses, starts[0], 1), starts[1], 2)
     y, x = (np.append(e[at], e[-1]) for e, at in zip((north, east), starts, strict=True))
     up = mesh.centers[2][:, starts[0][:, None], starts[1]]
+    radius, taper = MEAN_EARTH_RADIUS + up, (1 + up / MEAN_EARTH_RADIUS) ** 2
     nearest = 0.284 * np.sqrt(np.diff(y)[:, None] * np.diff(x))  # a square's mean of 1 / distance
     labels = cell_labels(np.column_stack(stations[:2]), _PROBES)
     errors = []
     for at in np.unique(labels, return_index=True)[1]:
         away = (middle(x) - stations[0][at]) + 1j * (middle(y)[:, None] - stations[1][at])
         arc = np.maximum(np.abs(away), nearest) / MEAN_EARTH_RADIUS
+        flat = MEAN_EARTH_RADIUS * arc, up, masses
+        bent = radius * np.sin(arc), up - radius * (1 - np.cos(arc)), masses * taper
         fields = []
-        for out, drop in (arc, 0), (np.sin(arc), 1 - np.cos(arc)):
-            place = MEAN_EARTH_RADIUS * out * np.exp(1j * np.angle(away))
-            points = place.real, place.imag, up - MEAN_EARTH_RADIUS * drop
-            fields.append(point_gravity((0, 0, stations[2][at]), points, masses, field))
+        for out, height, mass in flat, bent:
+            points = out * np.cos(np.angle(away)), out * np.sin(np.angle(away)), height
+            fields.append(point_gravity((0, 0, stations[2][at]), points, mass, field))
         errors.append(abs(fields[1] - fields[0]))
     return float(max(errors))

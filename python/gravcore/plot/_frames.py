@@ -235,19 +235,20 @@ class PolarFrame(DegreeFrame):
         line: dict[str, Any] = {"color": "0.25", "lw": 0.4, "alpha": 0.6, "zorder": 2.5}
         text: dict[str, Any] = {"size": 7.5, "ha": "center", "va": "center", "zorder": 6}
         east, north = self._box()
-        if self._is_ring:
-            meridians, named = np.arange(-135, 181, 45), 157.5
-        else:
+        meridians: FloatArray = np.linspace(-135, 180, 8)
+        named = 157.5
+        if not self._is_ring:
             meridians, named = self._within(east, self._ticks(5, np.ptp(east))), self.west
         rim = (self.south if self._sign > 0 else self.north) - self._sign * 0.05 * self._width()
         for longitude in meridians:
             axes.plot(*self.place(longitude, north), **line)
-            axes.text(*self.place(longitude, rim), _angle(wrapped(longitude, 1e-9), "EW"), **text)
+            x, y = map(float, self.place(longitude, rim))
+            axes.text(x, y, _angle((longitude + 180) % 360 - 180, "EW"), **text)
         for latitude in self._within(north, round_ticks(4)):
             if abs(latitude) < 90:
                 axes.plot(*self.place(east, latitude), **line)
-                place = self.place(named, latitude)
-                axes.text(*place, _angle(latitude, "NS"), path_effects=white_rim(2), **text)
+                x, y = map(float, self.place(named, latitude))
+                axes.text(x, y, _angle(latitude, "NS"), path_effects=white_rim(2), **text)
 
     def draw_cells(
         self, axes: Axes, east: FloatArray, north: FloatArray, image: Any, **scale: Any
@@ -291,7 +292,7 @@ class PolarFrame(DegreeFrame):
 
     def _pixels(self) -> tuple[FloatArray, ...]:
         """Even steps across and up the axes, and the longitude and latitude at each pair."""
-        x, y = (np.linspace(*ends, _POLAR_PIXELS) for ends in self.limits.reshape(2, 2))
+        x, y = (np.linspace(low, high, _POLAR_PIXELS) for low, high in self.limits.reshape(2, 2))
         turn = np.degrees(np.arctan2(x, -self._sign * y[:, None]))
         return x, y, self._meridian + turn, self._sign * (90 - np.hypot(x, y[:, None]))
 

@@ -224,7 +224,7 @@ def model_output_format(path: PathLike, format: str | None = None, mesh: Mesh | 
     suffix = Path(path).suffix.lower()
     if suffix == ".zip" or (suffix in COMPRESSED_SUFFIXES and format in ("netcdf", "xlsx")):
         raise InputError(f"{path}: a {format} model cannot be written as {suffix}. Leave that off.")
-    if format in ("ubc", "vtr") and isinstance(mesh, SphericalMesh):
+    if format in ("ubc", "vtr") and mesh is not None and mesh.spherical:
         raise InputError(
             f"{path}: a {format} file holds a flat mesh in metres, but this model is on the "
             "sphere. Write it as .nc, .vtu, .vtk or .csv."

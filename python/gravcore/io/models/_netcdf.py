@@ -35,7 +35,7 @@ def write_netcdf_model(mesh: Mesh, model: xr.DataArray, file: Path) -> None:
     east, north, up = mesh.edges
     varies = up.ndim == 3
     levels = up.mean(axis=(1, 2)) if varies else up
-    version = SPHERICAL_VERSION if isinstance(mesh, SphericalMesh) else FORMAT_VERSION
+    version = SPHERICAL_VERSION if mesh.spherical else FORMAT_VERSION
     with create_netcdf(file, "model", version) as dataset:
         dataset.createDimension("side", 2)
         for dim, edges in zip(mesh.dims, (levels, north, east), strict=True):

@@ -25,7 +25,7 @@ _TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 def _hexahedra(mesh: Mesh, values: FloatArray) -> tuple[FloatArray, IntArray, FloatArray]:
     """Points, and for each block that is not air its eight corners among them and its value."""
-    if curved := isinstance(mesh, SphericalMesh):
+    if curved := mesh.spherical:
         mesh, values = _refined(mesh, values)
     other = ".nc" if curved else ".vtr or .nc"
     require_memory(700 * mesh.size, f"Writing {mesh.size:,} blocks", f"Write {other}.")

@@ -102,7 +102,7 @@ def _model(view: View[InversionSection]) -> None:
     if p.RIVALS in view:
         _rivals(view, shared | {"swath": view.report.swath})
     if len(view.settings.reference) > 1:
-        areas = np.cos(np.radians(model["latitude"])) if mesh.spherical else xr.DataArray(1)
+        areas: Any = np.cos(np.radians(model["latitude"])) if mesh.spherical else xr.DataArray(1)
         sideways = (model - model.weighted(areas).mean(mesh.dims[1:])).assign_attrs(model.attrs)
         view.figure(
             "departures",
