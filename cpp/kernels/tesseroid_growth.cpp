@@ -9,7 +9,7 @@ constexpr Index largest_leaf = 8192, deepest = 100;
 
 // Interpolation between n points, across a width that is `ratio` times the gap, errs by about
 // `excess` × e^(-n asinh(2 / ratio)) of the field. The excess is fitted to sweeps of tolerances.
-double excess(Field field) { return field >= Field::ee ? 12 : field == Field::potential ? 0.5 : 6; }
+double excess(Field field) { return field >= Field::ee ? 24 : field == Field::potential ? 0.5 : 6; }
 
 class Grower {
  public:

@@ -41,6 +41,7 @@ TesseroidRule::TesseroidRule(Field field, double tolerance, const RadialDensity&
   // See `Quadrature`.
   for (int order = 1; order <= highest_gauss_order; ++order)
     ratios[order] = __builtin_sqrt(12 * __builtin_pow(0.25 * tolerance, 1.0 / order));
+  at_pole = field >= Field::ee ? __builtin_nan("") : 0;
   prism_angle = 0.5 * tolerance;
   prism_length = radial.degree ? larger(tolerance * radial.half, 1e-9) : __builtin_inf();
   piece_order = tolerance > 3e-6 ? 5 : tolerance > 3e-8 ? 6 : highest_gauss_order;
@@ -72,9 +73,11 @@ Vec TesseroidRule::fields(const Parallel& station, const Box<Vec>& box, int high
                         scaled(box.y, station.radius), box.z};
     value = select(small, prism(flat) * density_at(radial, station.radius + box.z.middle()), value);
   }
-  // At a pole no piece is a prism, but the last are too small to count.
-  const double negligible = station.cosine < 1e-6 ? 1e-12 : 0;
-  const Vec left = select(!served && !small && longest > negligible * top, 1.0, 0.0);
+  // At a pole no piece is a prism. The last are too small to count, but a gradient has no value on
+  // the edge that they share.
+  const Mask last = !served && !small && longest <= (station.cosine < 1e-6 ? 1e-12 : 0) * top;
+  value = select(last, at_pole, value);
+  const Vec left = select(served || small || last, 0.0, 1.0);
   for (int i = 0; i < lanes; ++i) {
     if (left.v[i] == 0) continue;
     // The lanes that pad a short list are copies.

@@ -80,7 +80,7 @@ class TesseroidRule {
 
  private:
   RadialDensity radial;
-  double ratios[highest_gauss_order + 1], prism_angle, prism_length;
+  double ratios[highest_gauss_order + 1], prism_angle, prism_length, at_pole;
   int piece_order;
   Vec (*quadrature)(const Parallel&, const Box<Vec>&, const Vec&, const int*, const RadialDensity&);
   Vec (*prism)(const Box<Vec>&);

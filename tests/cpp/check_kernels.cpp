@@ -5,6 +5,9 @@
 #include <gravcore/dense.hpp>
 #include <gravcore/gravity.hpp>
 #include <gravcore/harmonics.hpp>
+#include <gravcore/tesseroid_rows.hpp>
+#include <gravcore/tesseroid_tree.hpp>
+#include <numeric>
 #include <vector>
 
 namespace {
@@ -119,6 +122,86 @@ void check_harmonics(int steps) {
   expect("harmonics", out, wanted, 1e-10);
 }
 
+constexpr double bottom = 5.9e6, top = 6e6, step = pi / 12;
+constexpr Index shell_count = 24 * 12;
+const Places on_shell{
+    {0.1, 3, -2, 5.5, 1}, {0.2, -1.5, 0.9, 0, pi / 2}, {top, top, 7e6, 3e7, 6.1e6}};
+
+Values shell() {
+  Values bounds;
+  for (int row = -6; row < 6; ++row)
+    for (int column = 0; column < 24; ++column)
+      bounds.insert(bounds.end(), {column * step, (column + 1) * step, row * step, (row + 1) * step,
+                                   bottom, top});
+  return bounds;
+}
+
+// Outside, a shell acts as its mass at the centre.
+Values shell_field() {
+  Values field;
+  for (double r : on_shell.up)
+    field.push_back(-4 * pi / 3 * (top * top * top - bottom * bottom * bottom) / (r * r));
+  return field;
+}
+
+void check_tesseroids() {
+  const Values bounds = shell(), ones(shell_count, 1);
+  const Prisms blocks{bounds.data(), shell_count};
+  Values out(on_shell.size());
+  run(TesseroidSum{on_shell, blocks, ones.data(), Field::u, 1e-7, 1, out.data()});
+  expect("shell", out, shell_field(), 1e-7);
+  // A density of (middle / r)², as a series, gives each metre of thickness the same mass.
+  const double middle = (bottom + top) / 2, h = (top - bottom) / 2 / middle;
+  const RadialDensity radial{3, {1, -2 * h, 3 * h * h, -4 * h * h * h}, middle, h * middle};
+  run(TesseroidSum{on_shell, blocks, ones.data(), Field::potential, 1e-7, 1, out.data(), radial});
+  expect("graded shell", Values{out[0]}, {4 * pi * middle * middle * (top - bottom) / top}, 1e-7);
+  std::vector<float> matrix(on_shell.size() * shell_count);
+  run(TesseroidMatrix<float>{on_shell, blocks, Field::u, 1e-5, 1, matrix.data()});
+  run(DenseProducts<float>{matrix.data(), on_shell.size(), shell_count, ones.data(), nullptr,
+                           nullptr, out.data(), nullptr});
+  expect("shell's matrix", out, shell_field(), 1e-5);
+}
+
+// The sum of a row is the spectrum's order 0, which the product adds up over the bands.
+void check_rows() {
+  Values pairs, west, east, samples(12 * 24), spectra(12 * 8), bands(12 * 16, 1), line(16);
+  std::vector<Index> starts;
+  for (int row = -6; row < 6; ++row)
+    pairs.insert(pairs.end(), {on_shell.north[0], top, row * step, (row + 1) * step, bottom, top});
+  for (int column = 0; column < 24; ++column)
+    west.push_back(column * step), east.push_back((column + 1) * step);
+  run(RowSamples{
+      pairs.data(), 12, west.data(), east.data(), 24, Field::u, 1e-7, 1, {}, samples.data()});
+  for (int row = 0; row < 12; ++row) {
+    spectra[8 * row] = std::accumulate(&samples[24 * row], &samples[24 * row] + 24, 0.0);
+    starts.push_back(8 * row);
+  }
+  const std::vector<std::int32_t> counts(12, 8);
+  run(RowProducts<double>{spectra.data(), starts.data(), counts.data(), 1, 12, 8, false,
+                          line.data(), bands.data()});
+  expect("rows", line, {shell_field()[0], 0}, 1e-7);
+}
+
+void check_tree() {
+  Values bounds = shell(), out(on_shell.size()), back(shell_count);
+  const Values ones(shell_count, 1), first{1, 0, 0, 0, 0};
+  std::vector<TreeNode> nodes(2 * shell_count);
+  std::vector<std::int32_t> lists(on_shell.size() * shell_count);
+  std::vector<Index> order(shell_count);
+  const TreeSizes room{Index(nodes.size()), Index(lists.size()), 0, 0, 0};
+  TesseroidTree tree{
+      on_shell, bounds.data(), shell_count, nodes.data(), lists.data(), room, Field::u, 1e-5, 1,
+      {}};
+  run(TreeGrowth{tree, 6, order.data(), &tree.sizes});
+  std::vector<float> stored(tree.sizes.entries);
+  run(TreeNearField<float>{tree, stored.data()});
+  run(TreeProduct<float>{tree, stored.data(), TreePass::forward, ones.data(), out.data()});
+  expect("tree", out, shell_field(), 1e-5);
+  run(TreeProduct<double>{tree, nullptr, TreePass::transposed, first.data(), back.data()});
+  expect("tree, transposed", Values{std::accumulate(back.begin(), back.end(), 0.0)},
+         {shell_field()[0]}, 1e-5);
+}
+
 }  // namespace
 
 int main() {
@@ -127,6 +210,9 @@ int main() {
     if (!isa_available(isa)) continue;
     set_isa(isa);
     check_known_values();
+    check_tesseroids();
+    check_rows();
+    check_tree();
     for (int steps : {0, 1}) check_harmonics(steps);
     for (int field = 0; field <= static_cast<int>(Field::nu); ++field) {
       check_points(Field(field));

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import gravcore
 from gravcore import DataWarning, InputError, tesseroid_gravity
@@ -89,3 +90,99 @@ def test_bad_input(station, block, message):
 def test_heights_for_radii_warn():
     with pytest.warns(DataWarning, match="looks like heights"):
         tesseroid_gravity((0, 0, 1000), [0, 1, 0, 1, R - 1, R], 1000)
+
+
+def centres(blocks, radius):
+    return blocks[:, :2].mean(axis=1), blocks[:, 2:4].mean(axis=1), np.full(len(blocks), radius)
+
+
+def agrees_with_few_stations(stations, blocks, density, field, rtol):
+    """A sum at so few stations is direct."""
+    found = tesseroid_gravity(stations, blocks, density, field, rtol=rtol)
+    some = slice(None, None, found.size // 20)
+    few = [axis[some] for axis in stations]
+    direct = tesseroid_gravity(few, blocks, density, field, rtol=rtol / 100)
+    return np.linalg.norm(found[some] - direct) <= rtol * np.linalg.norm(direct)
+
+
+@pytest.mark.parametrize(("field", "rtol"), [("g_z", 1e-3), ("g_z", 1e-7), ("g_en", 1e-4)])
+def test_a_grid_in_any_order_with_gaps_and_doubles(field, rtol, monkeypatch):
+    monkeypatch.delattr("gravcore.operators.sphere._sums.grow")
+    random = np.random.default_rng(0)
+    blocks = random.choice(np.vstack([shell(4, R - 3e4, R - 1e4), shell(4, R - 1e4, R)]), 7000)
+    blocks[::2, :2] += 360
+    stations = centres(shell(4, R, R), R)
+    assert agrees_with_few_stations(stations, blocks, random.normal(size=7000), field, rtol)
+
+
+def test_the_faint_field_far_from_a_grid_keeps_its_digits():
+    blocks = shell(1, R - 1e3, R).reshape(180, 360, 6)[80:110, 170:200].reshape(-1, 6)
+    stations = *(axis.ravel() for axis in np.meshgrid(np.arange(360), np.arange(-20, 20))), R + 1e4
+    found = tesseroid_gravity(stations, blocks, 1000, "g_zz")[::97]
+    few = stations[0][::97], stations[1][::97], stations[2]
+    assert found == pytest.approx(tesseroid_gravity(few, blocks, 1000, "g_zz", rtol=1e-7), rel=3e-4)
+
+
+def test_a_gradient_on_the_edges_of_a_grid_is_nan():
+    blocks = shell(4, R - 1e4, R)
+    longitude, latitude, radius = centres(blocks, R)
+    with pytest.warns(DataWarning, match="on an edge"):
+        found = tesseroid_gravity((longitude + 2, latitude, radius), blocks, latitude > 1, "g_zz")
+    assert (np.isnan(found) == (latitude > 1)).all()
+
+
+@pytest.mark.parametrize(("field", "rtol"), [("g_z", 1e-3), ("g_z", 1e-6), ("g_nz", 1e-4)])
+def test_many_loose_ones_with_stations_among_them(field, rtol):
+    random = np.random.default_rng(0)
+    corners = random.uniform([160, 60, R - 1e5], [200, 89, R], (9000, 3))
+    sizes = random.uniform(0.1, 1, (9000, 3)) * [0.5, 0.2, 2e4]
+    blocks = np.stack([corners, corners + sizes], -1).reshape(-1, 6)
+    blocks[::3, :2] -= 360
+    blocks[0] = [0, 200, -10, 70, R - 9e5, R - 8e5]
+    stations = random.uniform([160, 60, R - 2e4], [200, 90, R + 2e4], (4000, 3)).T
+    assert agrees_with_few_stations(stations, blocks, random.normal(size=9000), field, rtol)
+
+
+DENSITIES = {
+    "constant": lambda r: 2670,
+    "linear": lambda r: 2670 + 0.01 * (R - r),
+    "exponential": lambda r: -500 * np.exp((r - R) / 8e3),
+    "jumps, one radius at a time": lambda r: 1030 if r >= R - 3700 else 2900 + 1e-3 * (R - r),
+    "table": lambda r: np.interp(r, [R - 4e4, R - 1e4, R - 2e3, R], [3000, 2700, 2400, 1900]),
+}
+
+
+def shell_mass(density):
+    kinks = [R - 1e4, R - 3700, R - 2e3]
+    return 4 * np.pi * quad(lambda r: density(r) * r * r, R - 4e4, R, points=kinks, epsrel=1e-12)[0]
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7])
+@pytest.mark.parametrize("name", DENSITIES)
+def test_a_density_that_varies_with_radius(name, rtol):
+    radius, mass = R + np.array([0, 1e3, 1e6]), shell_mass(DENSITIES[name])
+    case = (13.7, 41.2, radius), shell(30, R - 4e4, R), DENSITIES[name]
+    assert tesseroid_gravity(*case, rtol=rtol) == pytest.approx(
+        1e5 * G * mass / radius**2, rel=rtol
+    )
+    gradient = tesseroid_gravity(*case, "g_zz", rtol=rtol)
+    slab = 2e9 * np.pi * G * abs(DENSITIES[name](R))  # the size of the nearest tesseroid's field
+    assert gradient == pytest.approx(2e9 * G * mass / radius**3, abs=rtol * slab)
+
+
+@pytest.mark.parametrize("jitter", [0, 1])
+def test_a_varying_density_in_large_sums(jitter):
+    blocks, density = shell(2, R - 4e4, R), DENSITIES["exponential"]
+    longitude, latitude, radius = (axis[::5] for axis in centres(blocks, R + 5e4))
+    longitude = longitude + jitter * np.random.default_rng(0).random(longitude.size)
+    found = tesseroid_gravity((longitude, latitude, radius), blocks, density)
+    assert found == pytest.approx(1e5 * G * shell_mass(density) / radius**2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("density", "message"),
+    [(lambda r: r * np.nan, "nan at a radius"), (lambda r: [1, 2], "one number")],
+)
+def test_a_bad_function_of_radius(density, message):
+    with pytest.raises(InputError, match=message):
+        tesseroid_gravity((0, 0, R), [0, 1, 0, 1, R - 1e3, R], density)

@@ -68,7 +68,7 @@ def choose_all(
     budget.require(
         sum(plan.cost.memory for plan in plans),
         f"With the {methods} operator, a job of {_size(problems)}",
-        remedy or _remedy(operator),
+        remedy or _remedy(problems[0], operator),
     )
     return plans
 
@@ -78,7 +78,9 @@ def refuse_unplanned(problems: Sequence[Problem], operator: str, budget: Budget)
     blocks = problems[0].mesh.size
     if blocks > _PLANNED_AT_ONCE and 8.0 * blocks > budget.room:
         needed = sum(_rough_memory(problem, operator) for problem in problems)
-        budget.require(needed, f"By estimate, a job of {_size(problems)}", _remedy(operator))
+        budget.require(
+            needed, f"By estimate, a job of {_size(problems)}", _remedy(problems[0], operator)
+        )
 
 
 def _rough_memory(problem: Problem, operator: str) -> float:
@@ -97,8 +99,9 @@ def _size(problems: Sequence[Problem]) -> str:
     return f"{count:,} stations and {problems[0].mesh.size:,} blocks"
 
 
-def _remedy(operator: str) -> str:
+def _remedy(problem: Problem, operator: str) -> str:
     other = "" if operator == "auto" else 'operator="auto", '
+    other += 'the device "cpu", ' * (problem.device != "cpu")
     return f"Use {other}larger blocks or fewer stations, or allow more memory."
 
 

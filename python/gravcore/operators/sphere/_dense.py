@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from gravcore.compute._device import to_device
+from gravcore.compute._memory import require_memory
 from gravcore.forward._kernel import refuse_undefined, storage_type, undefined_rows
 from gravcore.forward._tesseroids import ON_EDGE, TesseroidKernel, in_radians, rock_bounds
 from gravcore.operators._dense import PASS, DenseSensitivity
@@ -27,6 +28,9 @@ def plan_dense(problem: Problem, room: float) -> Plan:
 def _build(problem: Problem) -> DenseSensitivity:
     """The matrix is computed on the host, whatever device then holds it."""
     stations, mesh, kernel, rtol, device = problem[:5]
+    if device != "cpu":
+        what = "The matrix of a spherical mesh, on its way to the GPU,"
+        require_memory(plan_dense(problem, 0).cost.memory, what, 'Use the device "cpu".')
     fill = TesseroidKernel.of(kernel.name, rtol).matrix
     matrix = fill(in_radians(stations), rock_bounds(mesh), storage_type(rtol))
     if kernel.has_singularities and (rows := undefined_rows(matrix)).size:

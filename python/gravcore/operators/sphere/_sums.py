@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from gravcore.base._checks import FloatArray, Points
+from gravcore.compute._memory import require_memory
 from gravcore.forward._kernel import subset
 from gravcore.forward._tesseroids import TO_RADIANS, TesseroidKernel, in_radians
 from gravcore.operators._operator import Unsuited
@@ -29,12 +30,21 @@ def quickest_sum(
     stations = in_radians(stations)
     if direct < 2 * tree:
         return kernel.sum(stations, bounds * TO_RADIANS, density)
-    parts = []
-    for start in range(0, count, _AT_ONCE):
-        some = subset(stations, slice(start, start + _AT_ONCE))
-        layout = grow(some, bounds * TO_RADIANS, kernel, stored=False)
-        parts.append(TreeSensitivity(layout, size).forward(density))
-    return np.concatenate(parts)
+    return _by_tree(stations, bounds, density, kernel)
+
+
+def _by_tree(
+    stations: Points, bounds: FloatArray, density: FloatArray, kernel: TesseroidKernel
+) -> FloatArray:
+    """Stations whose lists would be too long are taken in halves."""
+    if (count := stations[0].size) <= _AT_ONCE:
+        with suppress(Unsuited):
+            layout = grow(stations, bounds * TO_RADIANS, kernel, stored=False)
+            what = f"A tree of {len(bounds):,} tesseroids"
+            require_memory(layout.cost(None).memory, what, "Sum them in parts.")
+            return TreeSensitivity(layout, len(bounds)).forward(density)
+    halves = (subset(stations, half) for half in (slice(count // 2), slice(count // 2, None)))
+    return np.concatenate([_by_tree(half, bounds, density, kernel) for half in halves])
 
 
 def _convolved(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.base._runtime import core
+from gravcore.compute._memory import format_bytes
 from gravcore.forward._kernel import refuse_undefined, storage_type, subset, undefined_rows
 from gravcore.forward._tesseroids import ON_EDGE, TesseroidKernel, in_radians, rock_bounds
 from gravcore.operators._operator import Cost, Plan, Problem, Sensitivity, Unsuited
@@ -19,6 +20,7 @@ _ENTRY, _NEAR = 8e-9, 2e-5
 # The most tesseroids in a leaf, where its near field is stored and where it is computed each time.
 _STORED_LEAF, _COMPUTED_LEAF = 96, 16
 _MOST_LEAVES = 40_000  # about; each has kilobytes of masses
+_LISTS = 3e8  # bytes that the lists of stations may take, whatever the room
 
 
 class Tree(NamedTuple):
@@ -52,19 +54,24 @@ class Layout(NamedTuple):
         return Cost(memory + stored, near, products + _BYTE * stored)
 
 
-def grow(stations: Points, bounds: FloatArray, kernel: TesseroidKernel, stored: bool) -> Layout:
+def grow(
+    stations: Points, bounds: FloatArray, kernel: TesseroidKernel, stored: bool, room: float = 0
+) -> Layout:
     """The tree of tesseroids that have a volume. It keeps `bounds`, and reorders them."""
     # Each thread takes a run of stations, which by latitude meets few of the nodes.
     rows, columns = np.argsort(stations[1], kind="stable"), np.arange(len(bounds), dtype=np.int64)
     leaf = max(_STORED_LEAF if stored else _COMPUTED_LEAF, len(bounds) // _MOST_LEAVES)
-    stations, room = subset(stations, rows), (5 * len(bounds) // leaf + 64, 250 * rows.size)
+    leaf *= 4 if kernel.rtol < 1e-5 else 1  # as its nodes then have that many more masses
+    stations, most = subset(stations, rows), (5 * len(bounds) // leaf + 64, 250 * rows.size)
     while True:
-        nodes, lists = np.empty((room[0], core.TREE_NODE_WORDS), "i8"), np.empty(room[1], "i4")
-        tree = Tree(stations, bounds, nodes, lists, np.array([*room, 0, 0, 0]), *kernel.arguments)
+        nodes, lists = np.empty((most[0], core.TREE_NODE_WORDS), "i8"), np.empty(most[1], "i4")
+        tree = Tree(stations, bounds, nodes, lists, np.array([*most, 0, 0, 0]), *kernel.arguments)
         sizes = core.tesseroid_tree(tree, leaf, columns)
-        if sizes[0] <= room[0] and sizes[1] <= room[1]:
+        if sizes[0] <= most[0] and sizes[1] <= most[1]:
             break
-        room = sizes[0], sizes[1]
+        if 4 * sizes[1] > max(room, _LISTS):
+            raise Unsuited(f"its lists of near blocks alone need {format_bytes(4 * sizes[1])}")
+        most = sizes[0], sizes[1]
     nodes, lists = nodes[: sizes[0]].copy(), lists[: sizes[1]].copy()
     return Layout(tree._replace(nodes=nodes, lists=lists, sizes=np.array(sizes)), rows, columns)
 
@@ -110,7 +117,7 @@ def plan_tree(problem: Problem, room: float) -> Plan:
     stations, mesh = in_radians(problem.stations), problem.mesh
     kernel, plans = TesseroidKernel.of(problem.kernel.name, problem.rtol), []
     for dtype in [storage_type(problem.rtol)] * (problem.uses > 1) + [None]:
-        layout = grow(stations, rock_bounds(mesh), kernel, dtype is not None)
+        layout = grow(stations, rock_bounds(mesh), kernel, dtype is not None, room)
         layout = layout._replace(columns=np.flatnonzero(mesh.active)[layout.columns])
         plans.append(Plan("fast", layout.cost(dtype), partial(_build, problem, layout, dtype)))
         if plans[-1].cost.memory <= room:
