@@ -1,7 +1,9 @@
 """`gravcore anomaly`: gravity to anomalies."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import gravcore
 from gravcore.base._errors import InputError
@@ -39,7 +41,8 @@ def anomaly(
     """Add the free-air and Bouguer anomalies, and each correction, to a table of stations.
 
     A grid of gravity or of free-air anomalies, with --dem, gives a complete Bouguer grid. By
-    default a grid has --curvature and ellipsoidal heights, and stations have neither.
+    default a grid has --curvature and ellipsoidal heights, and stations have neither. Stations
+    on a continent, and a --radius beyond 166.7 km, get --curvature.
 
     $ gravcore anomaly stations.csv --density 2.5 -o anomalies.csv
     $ gravcore anomaly stations.csv --dem dem.tif --estimate-density parasnis -o complete.csv
@@ -49,7 +52,7 @@ def anomaly(
     from gravcore.io.instruments._nga import is_nga_file
     from gravcore.jobs._anomaly import FOR_STATIONS, correct_grid, correct_stations
     from gravcore.jobs._reduce import is_field_book, read_stations
-    from gravcore.jobs._terrain import dem_files, read_terrain
+    from gravcore.jobs._terrain import dem_files
 
     inputs = [file, *settings.files(), *dem_files(settings.dem)]
     inputs += [Path(str(name)) for name in settings.only("geoid", "land").values()]
@@ -69,7 +72,7 @@ def anomaly(
             if output != "-":
                 grid_output_format(output)
             gravity = gravcore.read_grid(file, **table_options)
-            grid = correct_grid(gravity, read_terrain(job), job, height)
+            grid = _corrected(gravity, job, partial(correct_grid, height=height))
             say(f"{grid.name} = {grid.attrs['method']}")
             return emit_result(grid, output)
         if height is not None:
@@ -79,7 +82,7 @@ def anomaly(
                 f"{file} has readings but no gravity. Give it to gravcore reduce first, or name "
                 "the column with --columns gravity=NAME."
             )
-        result = correct_stations(stations, read_terrain(job), job)
+        result = _corrected(stations, job, correct_stations)
     formulas = [f"{name} = {text}" for name, text in result.attrs["formulas"].items()]
     say("\n".join(formulas))
     if estimates:
@@ -96,6 +99,17 @@ def anomaly(
         emit_figure(lambda: gravcore.plot_density(found), plot)
     show_findings(gravcore.check_survey(result), checks)
     return _write(result, output, formulas)
+
+
+def _corrected(data: Any, job: Printing[AnomalySettings], correct: Callable[..., Any]) -> Any:
+    from gravcore.jobs._anomaly import is_wide, suit_area, tell_of_far_terrain
+    from gravcore.jobs._terrain import read_terrain
+
+    suit_area(job, wide := bool(job.settings.dem) and is_wide(data))
+    result = correct(data, terrain := read_terrain(job), job)
+    if wide:
+        tell_of_far_terrain(data, terrain, job)
+    return result
 
 
 def _formula_file(output: str) -> Path | None:

@@ -19,6 +19,7 @@ from gravcore.cli import (
     _info,
     _interface,
     _invert,
+    _layers,
     _magnetic,
     _plot,
     _profile,
@@ -85,6 +86,7 @@ add_command(app, _convert.convert)
 add_command(app, _reduce.reduce, common="bases positions calibration")
 add_command(app, _anomaly.anomaly, common="density dem")
 add_command(app, _harmonics.harmonics)
+add_command(app, _layers.layers, common="crust strip grids")
 add_command(app, _grid.grid, common="method spacing upward")
 add_command(app, _filter.filter_grid, name="filter")
 add_command(app, _filter.spectrum)

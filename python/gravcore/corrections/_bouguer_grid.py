@@ -109,7 +109,7 @@ def bouguer_grid(
     if not known.any():
         raise InputError("The gravity grid holds no values.")
     require_memory(_BYTES_A_NODE * known.sum(), f"{known.sum():,} nodes", "Crop the gravity grid.")
-    table = _node_table(nodes, known, _own_height(gravity) if height is None else height)
+    table = _node_table(nodes, known, own_height(gravity) if height is None else height)
     absolute = np.median(table["gravity"]) > _ABSOLUTE
     if absolute and "elevation" not in table:
         raise InputError("The grid holds absolute gravity, so its height is needed. Give height.")
@@ -179,7 +179,7 @@ def _refuse_reduced(gravity: xr.DataArray) -> None:
         raise InputError(f"The gravity grid is in {units}, not mGal. Is it the topography?")
 
 
-def _own_height(gravity: xr.DataArray) -> Any:
+def own_height(gravity: xr.DataArray) -> Any:
     """An `upward` of 0 is that of a grid which was given no height."""
     stated = gravity.attrs.get("height", gravity.attrs.get("upward") or None)
     return gravity.coords.get("height", stated)

@@ -1,21 +1,94 @@
 """From gravity at stations or on a grid to its anomalies."""
 
+import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gravcore.base._checks import Points
+from gravcore.base._errors import DataWarning
 from gravcore.corrections._anomalies import anomalies
-from gravcore.corrections._bouguer_grid import bouguer_grid
+from gravcore.corrections._bouguer_grid import bouguer_grid, own_height
+from gravcore.corrections._slab import CAP_RADIUS
+from gravcore.corrections.terrain._flatness import ROUGH_ATOL, size_text, tried_stations
+from gravcore.corrections.terrain._topography import topographic_effect
+from gravcore.geo._crs import WGS84, far_away
+from gravcore.geo._grids import GEOGRAPHIC, lattice
+from gravcore.geo._sphere import FLAT_REACH, reach
+from gravcore.geo._stations import column_or, geographic
 from gravcore.jobs._job import Job
 from gravcore.jobs._reduce import read_geoid
-from gravcore.jobs._terrain import Terrain, ground, unused_corrections
+from gravcore.jobs._terrain import Terrain, ground, in_metres, unused_corrections
 from gravcore.jobs.settings._anomaly import AnomalySettings
 
 FOR_STATIONS = "environment", "gravity_uncertainty", "elevation_uncertainty"
 
 _FORMULAS = "density", "normal", "free_air", "atmosphere", "curvature", "heights"
+_WIDE_ATOL = 0.5  # mGal
 _LOWEST_FLIGHT = 100.0  # m over the highest ground
+
+
+def suit_area(job: Job[AnomalySettings], wide: bool) -> None:
+    """Choose what a continent or a long radius calls for. It comes before `read_terrain`."""
+    far = bool(job.settings.dem) and (in_metres(job.settings.radius) or 0) > CAP_RADIUS
+    if far:
+        job.choose("curvature", True, "terrain beyond 166.7 km lies well under the horizon")
+    elif wide:
+        job.choose("curvature", True, "on so wide an area the Earth is not flat")
+    if wide and far:
+        job.choose("atol", _WIDE_ATOL, "this bound is proven, and distant terrain errs far less")
+
+
+def is_wide(data: pd.DataFrame | xr.DataArray) -> bool:
+    """Whether the data are in degrees, and a map of them would distort."""
+    if isinstance(data, xr.DataArray):
+        if not lattice(data).geographic:
+            return False
+    elif not set(GEOGRAPHIC) <= set(data):
+        return False
+    east, north, _ = _some_places(data)
+    near = ~far_away(east, north) if east.size else east > 0
+    return bool(near.any()) and reach(east[near], north[near]) > FLAT_REACH
+
+
+def tell_of_far_terrain(
+    data: pd.DataFrame | xr.DataArray, terrain: Terrain, job: Job[AnomalySettings]
+) -> None:
+    """On a continent, what the usual radius leaves out varies by tens of mGal."""
+    if not terrain.dems or job.settings.radius is not None:
+        return
+    dem, places = ground(terrain.dems), _some_places(data)
+    sea = {k: v for k, v in (terrain.options or {}).items() if k in ("land", "water_density")}
+    options = {"curvature": True, "inner_radius": CAP_RADIUS, "atol": ROUGH_ATOL, "crs": WGS84}
+    if not dem.attrs.get("crs"):
+        return
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        far = topographic_effect(places, dem, job.settings.density, **options, **sea)
+    if np.abs(far).max() > 1:
+        count = len(data) if isinstance(data, pd.DataFrame) else int(data.count())
+        job.finding(
+            f"Terrain beyond 166.7 km is not removed. That of the DEM pulls with "
+            f'{size_text(far, count)}. Set {job.spell("radius")} to "all" to remove it.'
+        )
+
+
+def _some_places(data: pd.DataFrame | xr.DataArray) -> Points:
+    """Longitude, latitude and height of a few hundred of the data."""
+    if isinstance(data, xr.DataArray):
+        nodes = lattice(data)
+        row, at = np.divmod(tried_stations(nodes.values.ravel()), nodes.east.size)
+        height = own_height(data)
+        return (
+            nodes.east[at],
+            nodes.north[row],
+            np.full(at.size, np.nanmean(height if height is not None else 0)),
+        )
+    east, north = geographic(data)
+    height = column_or(data, "elevation", 0.0)
+    rows = tried_stations(height + 0 * (east + north))
+    return east[rows], north[rows], height[rows]
 
 
 def correct_stations(

@@ -25,6 +25,8 @@ PLACE = ["easting", "northing", "elevation"]
 
 # In order of preference.
 _VALUES = (
+    "stripped_anomaly",
+    "bouguer_disturbance",
     "complete_bouguer_anomaly",
     "bouguer_anomaly",
     "anomaly",

@@ -64,7 +64,8 @@ def read_terrain(job: Job[TerrainSettings]) -> Terrain:
     readers: dict[str, Callable[[Any], Any]] = {
         "land": lambda land: str(land).lower() == _ALL_LAND or read_grid(land),
         "lakes": read_grid,
-        "density_grid": lambda file: _in_kilograms(read_grid(file)),
+        "density_grid": lambda file: in_kilograms(read_grid(file)),
+        "radius": in_metres,
         "hammer": _read_hammer,
     }
     given = settings.only(*(name for name in TerrainSettings.table if not name.startswith("dem")))
@@ -106,9 +107,14 @@ def unused_corrections(stations: pd.DataFrame, *, from_gravity: bool = True) -> 
     ]
 
 
-def _in_kilograms(grid: xr.DataArray) -> xr.DataArray:
+def in_metres(radius: float | str | None) -> float | None:
+    """A radius as the library takes it."""
+    return np.inf if isinstance(radius, str) else radius
+
+
+def in_kilograms(grid: xr.DataArray) -> xr.DataArray:
     """As a typed density may, a grid may be in g/cm³."""
-    return grid.copy(data=1000 * grid.values) if grid.max() < 30 else grid
+    return grid.copy(data=1000 * grid.values) if abs(grid).max() < 30 else grid
 
 
 def _read_hammer(path: PathLike) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from gravcore.project.steps._grid import GRID
 from gravcore.project.steps._input import INPUT
 from gravcore.project.steps._interface import INTERFACE
 from gravcore.project.steps._inversion import INVERSION
+from gravcore.project.steps._layers import LAYERS
 from gravcore.project.steps._magnetic import MAGNETIC
 from gravcore.project.steps._pole import POLE
 from gravcore.project.steps._projection import PROJECTION
@@ -27,6 +28,7 @@ STEPS: tuple[Step[Any], ...] = (
     MAGNETIC,
     PROJECTION,
     ANOMALY,
+    LAYERS,
     CHECKS,
     GRID,
     POLE,

@@ -47,6 +47,9 @@ REDUCED_READINGS: Product[pd.DataFrame] = Product("reduced_readings")
 MAGNETIC_REDUCTION: Product[gravcore.MagneticReduction] = Product("magnetic_reduction")
 TOPOGRAPHY: Product[xr.DataArray] = Product("topography")  # the DEM as a coarse grid
 REDUCTION_DENSITY: Product[float] = Product("reduction_density")
+# Why all of the DEM should count, if a later step needs that. The anomaly step gives this reason.
+WHOLE_TERRAIN: Product[str] = Product("whole_terrain")
+LAYER_EFFECTS: Product[dict[str, xr.DataArray]] = Product("layer_effects")  # of stripped grids
 DENSITY_ESTIMATE: Product[gravcore.DensityEstimate] = Product("density_estimate")
 FINDINGS: Product[pd.DataFrame] = Product("findings")  # of `check_survey`
 TRUSTED: Product[BoolArray] = Product("trusted")  # the stations that the user vouches for

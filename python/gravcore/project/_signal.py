@@ -25,11 +25,17 @@ class Signal:
         return mesh_field(self.field, self.inducing_field)
 
     @property
+    def reduction(self) -> str:
+        """The label that it had before any layers were stripped."""
+        return self.label.removeprefix("stripped ")
+
+    @property
     def title(self) -> str:
         return self.label[:1].upper() + self.label[1:]
 
 
 LABELS = {
+    "bouguer_disturbance": "Bouguer disturbance",
     "isostatic": "isostatic anomaly",
     "complete_bouguer": "complete Bouguer anomaly",
     "bouguer": "Bouguer anomaly",

@@ -181,7 +181,7 @@ class SurveyTerrain:
                 f"The radius is {self.radius:g} m, and the DEM's cells are {length_text(cell)} "
                 f"wide, so hardly any terrain counts. Did you mean {self.radius:g} km?"
             )
-        places = {id(each): _positions(table, each, crs) for each in dems}
+        places = {id(each): positions_on(table, each, crs) for each in dems}
         self.placed = np.isfinite(list(places.values())).all(axis=(0, 1))
         if not self.placed.any():
             raise InputError("No station has a position that can be found on the DEM.")
@@ -283,7 +283,7 @@ def _total(added: Columns) -> FloatArray:
     return added["terrain_correction"] + added.get("isostatic_correction", 0.0)
 
 
-def _positions(table: pd.DataFrame, dem: Dem, crs: object) -> tuple[FloatArray, FloatArray]:
+def positions_on(table: pd.DataFrame, dem: Dem, crs: object) -> tuple[FloatArray, FloatArray]:
     """In the DEM's coordinates: from the pair of columns whose system is surest."""
     crs = crs or table.attrs.get("crs")
     if crs is not None:

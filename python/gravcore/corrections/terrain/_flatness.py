@@ -39,5 +39,6 @@ def warn_if_flat(what: str, flat: FloatArray, on_sphere: Callable[[IntArray], Fl
     if (np.abs(errors) > _HARMLESS).any():
         warn(
             f"The Earth is taken as flat, so on this wide area {what} is off by "
-            f"{size_text(errors, flat.size)}. Give curvature=True (--curvature in a command)."
+            f"{size_text(errors, flat.size)}. Give curvature=True (--curvature in a command, "
+            "anomaly.curvature in a run)."
         )

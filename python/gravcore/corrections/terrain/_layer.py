@@ -13,7 +13,7 @@ from gravcore.compute._memory import require_memory
 from gravcore.corrections.terrain._dem import Dem, as_raster, metres_in_unit, once_round
 from gravcore.corrections.terrain._dem_rings import on_cells
 from gravcore.corrections.terrain._landscape import Landscape, length_text
-from gravcore.corrections.terrain._quadtree_sum import ReliefTerm
+from gravcore.corrections.terrain._quadtree_sum import Cells, ReliefTerm
 from gravcore.corrections.terrain._topography import (
     Chosen,
     by_number,
@@ -175,7 +175,8 @@ def _on_one_grid(given: dict[str, Any]) -> tuple[Dem, dict[str, FloatArray]]:
             values[name] = np.full(shape, scalar(name, value))
             continue
         unit = 1.0 if name == "contrast" else metres_in_unit(value, grid.name)
-        values[name] = unit * on_cells(replace(grid, values=_known(grid)), finest).astype(float)
+        grid = replace(grid, values=without_dummies(grid.values))
+        values[name] = unit * on_cells(grid, finest).astype(float)
         if np.isnan(values[name]).all() and not np.isnan(grid.values).all():
             raise InputError(
                 f"{grid.name} spans {grid.describe()}, and misses {finest.name.lower()}, which "
@@ -185,14 +186,13 @@ def _on_one_grid(given: dict[str, Any]) -> tuple[Dem, dict[str, FloatArray]]:
     return replace(finest, values=level, name="The layer", spherical=True), values
 
 
-def _known(grid: Dem) -> FloatArray:
-    """Without dummy values. A layer may well pass through 9999 m, so one cell is no dummy."""
-    values = marked(grid.values)
-    if values is not grid.values:
-        dummies, counts = np.unique(grid.values[np.isnan(values)], return_counts=True)
-        rare = dummies[(counts < 1e-3 * values.size) & (np.abs(dummies) < 9e4)]
-        values = np.where(np.isin(grid.values, rare), grid.values, values)
-    return values
+def without_dummies(values: Cells) -> Cells:
+    """A layer may well pass through 9999 m, so a few such cells are no dummies."""
+    if (known := marked(values)) is values:
+        return values
+    dummies, counts = np.unique(values[np.isnan(known)], return_counts=True)
+    rare = dummies[(counts < 1e-3 * values.size) & (np.abs(dummies) < 9e4)]
+    return np.where(np.isin(values, rare), values, known)
 
 
 def _checked_extent(upper: FloatArray, lower: FloatArray, cells: Dem, by_thickness: bool) -> Any:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from gravcore.jobs.settings._declare import Kind, Settings, setting
-from gravcore.jobs.settings._kinds import Crs, Density, Distance, Length, listed
+from gravcore.jobs.settings._kinds import Crs, Density, Distance, Length, Radius, listed
 
 
 def _tiles(paths: list[Path]) -> list[Path]:
@@ -23,8 +23,10 @@ class TerrainSettings(Settings, group="Terrain and isostasy"):
     dem_unit: Literal["m", "ft", "km"] | None = setting(
         None, "The unit of their heights, where the files state none.", example="ft"
     )
-    radius: Distance | None = setting(
-        None, "How far terrain counts; otherwise the DEM to 166.735 km.", example="22 km"
+    radius: Radius | None = setting(
+        None,
+        'How far terrain counts, or "all" of the DEM; otherwise to 166.735 km.',
+        example="22 km",
     )
     inner_radius: Length | None = setting(
         None, "Leave out the terrain within this.", example="50 m"

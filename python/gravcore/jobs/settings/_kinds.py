@@ -31,6 +31,10 @@ def _of_rock(density: float) -> float:
     return density
 
 
+def _radius(value: Any, name: str) -> float | str:
+    return "all" if str(value).strip().lower() in ("all", "inf") else parse_length(value, name)
+
+
 def _device(text: str, flag: str) -> str:
     from gravcore.base._checks import choice
     from gravcore.compute._device import DEVICES
@@ -50,6 +54,10 @@ OneOrMore = Kind(shape=listed)
 
 Length: TypeAlias = Annotated[float, Kind("LENGTH", parse_length, unit="m")]
 Distance: TypeAlias = Annotated[float, Kind("LENGTH", parse_length, check=_positive, unit="m")]
+Radius: TypeAlias = Annotated[
+    float | Literal["all"],
+    Kind("LENGTH|all", _radius, check=lambda v: v if v == "all" else _positive(v), unit="m"),
+]
 Density: TypeAlias = Annotated[float, Kind("DENSITY", parse_density, check=_of_rock, unit="kg/m³")]
 Wavenumber: TypeAlias = Annotated[float, Kind("K", parse_wavenumber, unit="rad/m")]
 Count: TypeAlias = Annotated[int, Kind("COUNT", check=_positive)]

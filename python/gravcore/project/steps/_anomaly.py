@@ -9,7 +9,7 @@ from gravcore.base._constants import HIGHEST_GROUND
 from gravcore.base._errors import InputError
 from gravcore.corrections._bouguer_grid import bouguer_points
 from gravcore.geo._stations import require_columns
-from gravcore.jobs._anomaly import correct_grid, correct_stations
+from gravcore.jobs._anomaly import correct_grid, correct_stations, suit_area, tell_of_far_terrain
 from gravcore.jobs._terrain import Terrain, ground, read_terrain
 from gravcore.jobs._words import span
 from gravcore.jobs.settings._anomaly import AnomalySettings
@@ -19,19 +19,42 @@ from gravcore.project import _products as p
 from gravcore.project._signal import LABELS, Signal
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._projection import on_sphere
+
+_DISTURBANCE = "bouguer_disturbance"
 
 
 class AnomalySection(AnomalySettings):
     """The corrections that turn observed gravity into an anomaly."""
 
-    kind: Literal["complete_bouguer", "bouguer", "free_air", "isostatic"] | None = setting(
-        None, "The anomaly to map."
+    curvature: bool | None = AnomalySettings.like("curvature", default=None, example=True)  # type: ignore[assignment]
+    heights: Literal["orthometric", "ellipsoidal"] | None = AnomalySettings.like(  # type: ignore[assignment]
+        "heights", default=None, example="ellipsoidal"
     )
+    kind: (
+        Literal["complete_bouguer", "bouguer", "free_air", "isostatic", "bouguer_disturbance"]
+        | None
+    ) = setting(None, "The anomaly to map.")
+
+
+def _suit_area(task: Task[AnomalySection]) -> None:
+    if sphere := on_sphere(task):
+        if task.settings.dem and p.WHOLE_TERRAIN in task:
+            task.choose("radius", "all", task[p.WHOLE_TERRAIN])
+        if p.FROM_GRID in task and p.SIGNAL not in task:
+            task.choose(
+                "heights", "ellipsoidal", "grids of absolute gravity come from global models"
+            )
+    suit_area(task, sphere)
+    usual = {"curvature": False, "heights": "orthometric"}
+    task.settings = task.settings.but(**usual | task.settings.only(*usual))
 
 
 def _work(task: Task[AnomalySection]) -> None:
     if (kind := task.settings.kind) == "isostatic":
         task.settings = task.settings.but(isostasy=True)
+    if p.SIGNAL not in task or _is_uncorrected(task):
+        _suit_area(task)
     if (terrain := read_terrain(task)).dems:
         task[p.TOPOGRAPHY] = ground(terrain.dems, task.get(p.CRS))
         task.progress("terrain correction")
@@ -45,6 +68,13 @@ def _work(task: Task[AnomalySection]) -> None:
             task.settings = task.settings.but(environment="air")
             stations = stations.assign(surface_elevation=0.0)
     stations = correct_stations(stations, terrain, task)
+    if on_sphere(task) and {"gravity_disturbance", "complete_bouguer_anomaly"} <= set(stations):
+        reason = "on a continent, the geoid's long waves would bias the classical anomaly"
+        kind = task.choose("kind", _DISTURBANCE, reason)
+    if kind == _DISTURBANCE:
+        stations = _with_disturbance(stations, task)
+    if on_sphere(task) and kind != "free_air":
+        tell_of_far_terrain(stations, terrain, task)
     if kind is None:
         complete = "complete_bouguer_anomaly" in stations
         kind = "complete_bouguer" if complete else "bouguer"
@@ -52,7 +82,7 @@ def _work(task: Task[AnomalySection]) -> None:
             f"The {LABELS[kind]} is mapped, for a density of {task.settings.density:g} kg/m³"
             + ("." if complete else ", without a terrain correction.")
         )
-    name = f"{kind}_anomaly"
+    name = kind if kind == _DISTURBANCE else f"{kind}_anomaly"
     if name == "free_air_anomaly" and name not in stations:
         name = "gravity_disturbance"
     if name not in stations:
@@ -62,11 +92,32 @@ def _work(task: Task[AnomalySection]) -> None:
     task.results(mapped=name, range=[stations[name].min(), stations[name].max()])
 
 
+def _with_disturbance(stations: pd.DataFrame, task: Task[AnomalySection]) -> pd.DataFrame:
+    """The gravity disturbance, less what the complete Bouguer anomaly takes off."""
+    if not {"gravity_disturbance", "complete_bouguer_anomaly"} <= set(stations):
+        raise InputError(
+            f'anomaly.kind is "{_DISTURBANCE}", which needs a DEM, and ellipsoidal heights or '
+            "a geoid."
+        )
+    disturbance = stations["gravity_disturbance"]
+    terrain = stations.get("free_air_anomaly", disturbance) - stations["complete_bouguer_anomaly"]
+    result = stations.assign(**{_DISTURBANCE: disturbance - terrain})
+    formula = f"gravity_disturbance less all rock and sea, for {task.settings.density:g} kg/m³"
+    result.attrs["formulas"] = stations.attrs["formulas"] | {_DISTURBANCE: formula}
+    return result
+
+
+def _is_uncorrected(task: Task[AnomalySection]) -> bool:
+    """Of the anomalies that a run is given, only a free-air anomaly is still to be corrected."""
+    kind, label = task.settings.kind, task[p.SIGNAL].label
+    asked = label == "anomaly" and kind in ("complete_bouguer", "isostatic", _DISTURBANCE)
+    return asked or (label == LABELS["free_air"] and kind != "free_air")
+
+
 def _complete(task: Task[AnomalySection], terrain: Terrain) -> None:
-    """The input is an anomaly already. Only a free-air anomaly is still to be corrected."""
+    """The input is an anomaly already."""
     settings, signal = task.settings, task[p.SIGNAL]
-    asked = signal.label == "anomaly" and settings.kind in ("complete_bouguer", "isostatic")
-    if not asked and (signal.label != LABELS["free_air"] or settings.kind == "free_air"):
+    if not _is_uncorrected(task):
         hint = ' If it is a free-air anomaly, set anomaly.kind = "complete_bouguer".'
         task.finding(
             f"The {signal.label} is not corrected again: the DEM only gives the model its ground."
@@ -81,7 +132,7 @@ def _complete(task: Task[AnomalySection], terrain: Terrain) -> None:
             terrain.dems,
             settings.density,
             environment=settings.environment,
-            curvature=settings.curvature,
+            curvature=bool(settings.curvature),
             terrain=terrain.options,
         )
         task[p.STATIONS] = table.assign(**{f"{kind}_anomaly": values})
@@ -95,6 +146,8 @@ def _complete(task: Task[AnomalySection], terrain: Terrain) -> None:
         settings.density,
     )
     task.note(f"The free-air anomaly is turned into the {LABELS[kind]}: {method}.")
+    if on_sphere(task):
+        tell_of_far_terrain(table if p.STATIONS in task else grid, terrain, task)
 
 
 def _present(view: View[AnomalySection]) -> None:

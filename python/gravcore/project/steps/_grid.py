@@ -65,30 +65,40 @@ def _work(task: Task[GridSection]) -> None:
     task.results(shape=grid.shape, range=[grid.min().item(), grid.max().item()])
 
 
-def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
-    """The grid in degrees that the stations came from, unless the settings ask for another."""
-    stations, signal = task[p.STATIONS], task[p.SIGNAL]
+def on_own_nodes(
+    stations: pd.DataFrame, name: str, used: BoolArray | slice = slice(None)
+) -> xr.DataArray | None:
+    """A column on the grid in degrees whose nodes the stations are, if there is one."""
     (east, column), (north, row) = (
-        _axis_through(stations[name].to_numpy(float)) for name in ("easting", "northing")
+        _axis_through(stations[axis].to_numpy(float)) for axis in ("easting", "northing")
     )
     given = _axis_through(stations.get("longitude", stations["easting"]).to_numpy(float))
     if given[0].size == east.size + 1:  # it repeats a meridian, which "easting" has folded away
         east, column = given
-    used = ~stations["suspect"].to_numpy(bool)
-    if task.settings.changed() or min(east.size, north.size) < 2 or not used.any():
+    if min(east.size, north.size) < 2:
         return None
-    values, heights = np.full((north.size, east.size), np.nan), stations["elevation"][used]
-    values[row[used], column[used]] = stations[signal.column][used]
+    values = np.full((north.size, east.size), np.nan)
+    values[row[used], column[used]] = stations[name].to_numpy()[used]
+    return grid_of(values, east, north, geographic=True, crs=stations.attrs["crs"])
+
+
+def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
+    """The grid in degrees that the stations came from, unless the settings ask for another."""
+    stations, signal = task[p.STATIONS], task[p.SIGNAL]
+    used = ~stations["suspect"].to_numpy(bool)
+    grid = on_own_nodes(stations, signal.column, used)
+    if task.settings.changed() or grid is None or not used.any():
+        return None
+    heights = stations["elevation"][used]
     task[p.SUSPECTS] = station_names(stations)[~used].tolist()
-    task[p.STATION_SPACING] = spacing = DEGREE * (north[1] - north[0])
+    task[p.STATION_SPACING] = spacing = DEGREE * lattice(grid).steps[0]
     task.results(station_spacing=spacing, own_nodes=True)
     if np.ptp(heights) > 0:
         task.note(
             f"The map keeps the grid's own nodes, whose heights are {span(heights, 'm')}. "
             "grid.upward would bring it to one level."
         )
-    grid = grid_of(values, east, north, geographic=True, units=signal.units, crs=task[p.CRS])
-    return grid.assign_attrs(upward=float(heights.mean()))
+    return grid.assign_attrs(units=signal.units, upward=float(heights.mean()))
 
 
 def _axis_through(places: FloatArray) -> tuple[FloatArray, IntArray]:

@@ -38,7 +38,7 @@ def hill_effects(task: Task[Any], data: StationData, wanted: bool | None) -> dic
     """Under "density" the effect of each kg/m³ more, and otherwise those of uncorrected terrain."""
     signal, (east, north, up) = task[p.SIGNAL], data.coordinates
     on_ground = p.STATIONS in task and p.FROM_GRID not in task and not are_aloft(task, up.min())
-    bouguer = signal.field == "g_z" and signal.label != LABELS["free_air"]
+    bouguer = signal.field == "g_z" and signal.reduction != LABELS["free_air"]
     if not (on_ground and np.ptp(up) and bouguer):
         if wanted:
             warn("bodies.hills is not used: it needs a Bouguer anomaly at stations on hills.")
@@ -92,7 +92,7 @@ def _terrain_effects(task: Task[Any], data: StationData, reduced: bool) -> dict[
         if p.TOPOGRAPHY in task and (rim := _rim(task[p.TOPOGRAPHY], data.crs)):
             effects["far"] = Effect(-far_terrain(stations, *rim, density), *_UNKNOWN)
         return effects
-    if task[p.SIGNAL].label not in (LABELS["bouguer"], "anomaly"):
+    if task[p.SIGNAL].reduction not in (LABELS["bouguer"], "anomaly"):
         return {}
     far = far_terrain(stations, around(stations), float(np.median(stations[2])), density)
     near = likely_terrain(stations, density)

@@ -68,7 +68,7 @@ def _offering_maps() -> Iterator[None]:
 def _invert(task: Modelling) -> None:
     signal = task[p.SIGNAL]
     check_method(task, [signal.field])
-    if signal.label == LABELS["free_air"]:
+    if signal.reduction == LABELS["free_air"]:
         warn(
             "A free-air anomaly still holds the pull of the hills and the sea floor, which the "
             "model will show as density. A Bouguer anomaly does not, and --dem makes one."
