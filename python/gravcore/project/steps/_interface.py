@@ -94,4 +94,15 @@ def _applies(task: Task[InterfaceSection]) -> bool:
     return p.MAGNETIC not in task and bool(task.settings.changed())
 
 
-INTERFACE = Step("interface", "Interface", InterfaceSection, _work, _present, _applies, added=True)
+INTERFACE = Step(
+    "interface",
+    "Interface",
+    InterfaceSection,
+    _work,
+    _present,
+    _applies,
+    added=True,
+    announces={
+        p.WHOLE_TERRAIN: "distant terrain pulls with tens of mGal, which would shift the interface"
+    },
+)
