@@ -13,8 +13,6 @@ R, step, random = 6_371_008.8, {step}, np.random.default_rng(0)
 edges = np.arange(0, 360.1, step), np.arange(-90, 90.1, step), R + np.linspace(-200e3, 0, 11)
 east, north = np.meshgrid(*(edge[1:] - step / 2 for edge in edges[:2]))
 stations = east, north, R + 50e3
-sample = random.choice(east.size, 40, replace=False)
-some = east.flat[sample], north.flat[sample], stations[2]
 """
 INVERT = """
 def direction(east, north):
@@ -31,18 +29,21 @@ data = gravcore.sensitivity(stations, mesh) @ truth.ravel() + random.normal(0, 1
 start = time.perf_counter()
 fit = gravcore.invert(stations, data, mesh, uncertainty=1, **{options})
 result = dict(seconds=time.perf_counter() - start, steps=fit.iterations, chi2=fit.chi2)
+sample = random.choice(east.size, 40, replace=False)
+some = east.flat[sample], north.flat[sample], stations[2]
 direct = gravcore.tesseroid_gravity(some, mesh.tesseroids, fit.model.values.ravel())
 result["error"] = np.abs(fit.predicted.flat[sample] - direct).max() / np.abs(direct).max()
 """
 SUM = """
 up, row, column = np.indices([edge.size - 1 for edge in edges[::-1]]).reshape(3, -1)
 blocks = np.column_stack([e[i + end] for e, i in zip(edges, (column, row, up)) for end in (0, 1)])
-seconds = []
-for count in 8, 40:  # the difference leaves out the preparation of the blocks
+seconds, order = [], random.permutation(east.size)
+for count in 16, 16, 1016:  # the difference leaves out the preparation of the blocks
+    some = east.flat[order[:count]], north.flat[order[:count]], stations[2]
     start = time.perf_counter()
-    gravcore.tesseroid_gravity((some[0][:count], some[1][:count], some[2]), blocks, 100.0)
+    gravcore.tesseroid_gravity(some, blocks, 100.0)
     seconds.append(time.perf_counter() - start)
-result = dict(seconds=(seconds[1] - seconds[0]) / 32 * east.size)
+result = dict(seconds=(seconds[2] - seconds[1]) / 1000 * east.size)
 """
 
 
@@ -59,5 +60,5 @@ def test_globe(isolated, released, table, step, kind):
         f"{memory:.1f} GB, {ratio:.1f}×",
         memory < 6 and ratio > 1,
         f"{ours['seconds']:.3g} s for {ours['steps']} steps against {theirs['seconds']:,.0f} s, "
-        f"scaled from the release's time for 32 stations; error {ours['error']:.0e}",
+        f"scaled from the release's time for 1000 stations; error {ours['error']:.0e}",
     )
