@@ -110,8 +110,9 @@ class Columns:
         present = np.pad(self.present, 1)
         if self.is_ring and self.present.shape[1] >= self.shape[1]:
             present[:, 0], present[:, -1] = present[:, -2], present[:, 1]
+            present[[0, -1]] = [[not count] for count in self._pads[0]]
         inside = present[:-2, 1:-1] & present[2:, 1:-1] & present[1:-1, :-2] & present[1:-1, 2:]
-        return self.present & ~inside
+        return self.present & ~inside if (self.present > inside).any() else self.present
 
     def sampler(self, east: FloatArray, north: FloatArray) -> sparse.csr_array:
         """The matrix that interpolates values of the columns to these places."""
@@ -127,10 +128,10 @@ class Columns:
         rows = np.tile(np.arange(east.size), 4)
         return sparse.csr_array((entries, (rows, columns)), (east.size, self.size))
 
-    def prior(self, lengths: tuple[float, float], limits: Any = None) -> Prior:
+    def prior(self, lengths: tuple[float, float]) -> Prior:
         """With smoothing `lengths` along (north, east) in metres."""
         north, east = (length / step for length, step in zip(lengths, self.steps, strict=True))
-        return Prior((1, *self.shape), np.ones(self.size), (0.0, north, east), limits)
+        return Prior((1, *self.shape), np.ones(self.size), (0.0, north, east))
 
     def layers(self, depths: FloatArray, budget: Budget) -> Sensitivity:
         """From the densities of the layers between `depths`, which fall, to the data."""
@@ -179,7 +180,7 @@ class Columns:
         return [(before, max(after, 0)) for before, after in self._pads]
 
     def _upward(self, depths: FloatArray) -> FloatArray:
-        return -depths
+        return 0.0 - depths
 
     def _mesh(self, depths: FloatArray) -> Any:
         return BlockMesh(*self.edges, self._upward(depths))
@@ -221,12 +222,12 @@ class RoundColumns(Columns):
     def sampler(self, east: FloatArray, north: FloatArray) -> sparse.csr_array:
         return super().sampler(wrapped(east, self._middle[0]), north)
 
-    def prior(self, lengths: tuple[float, float], limits: Any = None) -> Prior:
+    def prior(self, lengths: tuple[float, float]) -> Prior:
         north, east = (length / self.steps[0] for length in lengths)
         along, across = np.radians(self.grid.steps)
         graticule = Graticule(np.radians(self.edges[1]), across, along, self.is_ring)
         scale = 1 / np.sqrt(self.areas)
-        return RoundPrior((1, *self.shape), scale, (0.0, north, east), limits, graticule=graticule)
+        return RoundPrior((1, *self.shape), scale, (0.0, north, east), graticule=graticule)
 
     def layers(self, depths: FloatArray, budget: Budget) -> Sensitivity:
         nodes, mesh = self.nodes[self.present], self._mesh(depths)

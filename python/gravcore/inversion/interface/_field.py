@@ -98,6 +98,7 @@ class InterfaceField:
         blocks, density = contrast.blocks(np.zeros((1, 4)), reference, beyond, contrast.outer)
         self.base = columns.base(float(density @ (blocks[:, 4] - blocks[:, 5])))
         outlines = columns.surroundings((reference + beyond) / 2)
+        self.ends_at_margin = not (columns.is_endless or len(outlines))
         self._outer = contrast.blocks(outlines, reference, beyond, contrast.outer)
         self._outer_field = self.base + columns.field(*self._outer)
         self._fixed = np.array([self._from] + [reference] * (contrast.sideways is not None))

@@ -19,6 +19,8 @@ from gravcore.solvers._progress import Reporter
 from gravcore.solvers._solver import Resources, Solver
 
 _MOST_ESTIMATES = 4
+# Where the model ends with its margin, that stands for all beyond, and so may vary this much more.
+_MARGINS_FREEDOM = 3.0
 
 
 @dataclass
@@ -104,16 +106,24 @@ class Search:
         beyond = self._beyond(contrast, values)
         start = np.full(columns.size, beyond) if self.surface is None else self.surface
         start = np.clip(start, *self.limits)
-        low, high = (limit - start for limit in self.limits)
+        (low, high), zero = (limit - start for limit in self.limits), np.zeros(columns.size)
+        field = InterfaceField(columns, self.levels, contrast, beyond)
+        prior = self._prior(field)
         if held is not None:
             low[held[0]] = high[held[0]] = held[1] - start[held[0]]
             # The smoothest surface through the held depths is where the change starts from.
-            prior = columns.prior(self.lengths, (low, high))
-            bent = prior.scale * prior.confine(0 * start, 0 * start, 1e-9)
+            bent = prior.scale * replace(prior, limits=(low, high)).confine(zero, zero, 1e-9)
             start, low, high = start + bent, np.minimum(low - bent, 0), np.maximum(high - bent, 0)
-        field = InterfaceField(columns, self.levels, contrast, beyond)
-        data, prior = values[columns.present], columns.prior(self.lengths, (low, high))
+        data, prior = values[columns.present], replace(prior, limits=(low, high))
         return InterfaceProblem(field, data, np.ones(data.size), start, prior)
+
+    def _prior(self, field: InterfaceField) -> Prior:
+        columns, prior = self.columns, self.columns.prior(self.lengths)
+        if not field.ends_at_margin or columns.is_ring:
+            return prior
+        freedom = np.full(columns.size, _MARGINS_FREEDOM)
+        freedom[columns.nodes] = 1
+        return replace(prior, scale=freedom * prior.scale)
 
     def _beyond(self, contrast: Contrast, values: FloatArray) -> float:
         """The depth that the median anomaly on the data's outline implies. Gradients imply none."""
