@@ -110,7 +110,8 @@ def test_a_layer_whose_depth_varies(ours, timed, table):
     case = on_columns(mesh, 5e4), mesh.tesseroids, np.full(mesh.size, -400.0)
     got, seconds = ours(lambda: gravcore.tesseroid_gravity(*case), rounds=3)
     theirs, pick, peer = harmonica_seconds(timed, *case, count=200)
-    assert (difference := norm(got[pick] - peer) / norm(peer)) < 1e-3
+    difference = norm(got[pick] - peer) / norm(peer)
+    assert difference < 1e-3
     name = f"A Moho of 200 × 160 tesseroids on its own grid, equal to {difference:.0e}"
     table.speedup(name, "Harmonica (scaled from 200 stations)", 100, seconds, theirs)
 

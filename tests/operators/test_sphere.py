@@ -122,9 +122,7 @@ def test_a_shell_acts_as_its_mass(method):
 def test_the_matrix_is_harmonicas():
     stations = some(CASES["coarser, in orbit"][1], 5)
     model = np.random.default_rng(4).uniform(100, 300, GLOBE.size)
-    peer = harmonica.tesseroid_gravity(
-        stations, GLOBE.tesseroids, model, "g_z", parallel=False, disable_checks=True
-    )
+    peer = harmonica.tesseroid_gravity(stations, GLOBE.tesseroids, model, "g_z", parallel=False)
     assert sensitivity(stations, GLOBE) @ model == pytest.approx(peer, rel=1e-3)
 
 

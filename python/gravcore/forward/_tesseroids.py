@@ -1,6 +1,6 @@
 """Gravity of tesseroids: the blocks between two meridians, two parallels and two spheres."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,9 @@ from gravcore.base._runtime import core
 from gravcore.forward._gravity_kernels import GravityField, gravity_field
 from gravcore.forward._kernel import Matrix
 from gravcore.geo._sphere import FROM_CENTRE, degrees
-from gravcore.meshes._spherical_mesh import SphericalMesh
+
+if TYPE_CHECKING:
+    from gravcore.meshes._spherical_mesh import SphericalMesh
 
 ON_EDGE = "on an edge or corner of a tesseroid"
 TOLERANCES = (1e-10, 1e-2)
@@ -61,7 +63,7 @@ def in_radians(stations: Points) -> Points:
     return np.radians(stations[0]), np.radians(stations[1]), np.ascontiguousarray(stations[2])
 
 
-def rock_bounds(mesh: SphericalMesh) -> FloatArray:
+def rock_bounds(mesh: "SphericalMesh") -> FloatArray:
     """The blocks that are not air, with their angles in radians."""
     bounds = mesh.tesseroids if mesh.topography is None else mesh.tesseroids[mesh.active.ravel()]
     bounds *= TO_RADIANS

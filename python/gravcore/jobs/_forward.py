@@ -7,13 +7,15 @@ import numpy as np
 from gravcore.base._checks import FloatArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.forward._magnetic import magnetization
+from gravcore.forward._magnetic_kernels import mesh_field
 from gravcore.geo._cells import cell_labels
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._mesh import Mesh, middle
 from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._gravity_sums import point_gravity, prism_gravity
 from gravcore.operators._magnetic_sums import prism_magnetic
-from gravcore.operators._sensitivity import sensitivity
+from gravcore.operators._operator import FEW_USES
+from gravcore.operators._sensitivity import sensitivities
 from gravcore.operators._tesseroid_sums import tesseroid_gravity
 
 # Up to this many pairs of a station and a block, the direct sum takes seconds and needs no memory.
@@ -41,7 +43,8 @@ def model_field(
     pairs = stations[0].size * float(filled.sum()) * (_TESSEROID if mesh.spherical else 1)
     if operator != "auto" or pairs > _MOST_PAIRS:
         options = {"operator": operator, "rtol": rtol, "memory": memory, **where}
-        linear = sensitivity(stations, mesh, field, inducing_field=inducing_field, **options)
+        survey = stations, mesh_field(field, inducing_field)
+        (linear,) = sensitivities([survey], mesh, uses=1 if mesh.spherical else FEW_USES, **options)
         return linear.matvec(values), f"the {linear.method} operator"
     if isinstance(mesh, SphericalMesh):
         options = {"rtol": rtol, "client": where.get("client")}

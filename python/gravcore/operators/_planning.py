@@ -40,7 +40,7 @@ class Ways(NamedTuple):
     planners: dict[str, Callable[[Problem, float], Plan]]
     lattice: Callable[[Points, Any], object]  # raises `Unsuited` if "fft" cannot serve
     fft_memory: Callable[[Problem], float]  # takes no array of the mesh's size
-    least_fast_seconds: Callable[[int, int], float]  # for so many stations and blocks
+    least_fast_seconds: Callable[[Problem], float]  # known without growing a tree
 
 
 def ways(mesh: Mesh) -> Ways:
@@ -128,9 +128,7 @@ def _fastest(problem: Problem, room: float) -> Plan:
         soonest = min(
             (p.cost.seconds(uses) for p in plans if p.cost.memory <= room), default=math.inf
         )
-        if method == "fast" and soonest < way.least_fast_seconds(
-            problem.stations[0].size, problem.mesh.size
-        ):
+        if method == "fast" and soonest < way.least_fast_seconds(problem):
             break  # growing a tree takes time, and could not pay
         try:
             plans.append(way.planners[method](problem, room))
@@ -188,7 +186,7 @@ _WAYS = {
         {"dense": _dense, "fft": _fft, "fast": _fast},
         find_lattice,
         lambda problem: _fft(problem, 0).cost.memory,
-        least_seconds,
+        lambda problem: least_seconds(problem.stations[0].size, problem.mesh.size),
     ),
     SphericalMesh.dims: Ways(
         stations_over,

@@ -15,18 +15,15 @@ from gravcore.compute._memory import require_memory
 from gravcore.forward._gravity_kernels import gravity_field
 from gravcore.forward._radial_density import Shell, fit_shells
 from gravcore.forward._tesseroids import (
-    TO_RADIANS,
     TOLERANCES,
     TesseroidKernel,
     checked_bounds,
-    in_radians,
     round_positions,
 )
 from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT
+from gravcore.operators.sphere._sums import quickest_sum
 
 _BYTES_EACH = 280
-# So few pairs of a station and a tesseroid are summed before the other ways have been imported.
-_FEW_PAIRS = 5e6
 
 
 def tesseroid_gravity(
@@ -138,24 +135,14 @@ def _sum(
 ) -> FloatArray:
     kernel = TesseroidKernel.of(field, rtol)
     if shells is None:
-        return _quickest(stations, bounds, density, kernel)
+        return quickest_sum(stations, bounds, density, kernel)
     total = np.zeros(stations[0].size)
     for shell in (shell for shell in shells if shell.terms.any()):
         cut = bounds[(bounds[:, 4] < shell.top) & (bounds[:, 5] > shell.bottom)]
         cut[:, 4:] = np.clip(cut[:, 4:], shell.bottom, shell.top)
         varying = kernel._replace(radial=shell.radial)
-        total += _quickest(stations, cut, np.ones(len(cut)), varying)
+        total += quickest_sum(stations, cut, np.ones(len(cut)), varying)
     return total
-
-
-def _quickest(
-    stations: Points, bounds: FloatArray, density: FloatArray, kernel: TesseroidKernel
-) -> FloatArray:
-    if stations[0].size * len(bounds) < _FEW_PAIRS:
-        return kernel.sum(in_radians(stations), bounds * TO_RADIANS, density)
-    from gravcore.operators.sphere._sums import quickest_sum
-
-    return quickest_sum(stations, bounds, density, kernel)
 
 
 def _check_radii(radius: FloatArray, bounds: FloatArray) -> None:

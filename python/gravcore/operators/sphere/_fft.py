@@ -54,12 +54,12 @@ class RowConvolution(Sensitivity):
         # Values under the transform's rounding are noise, and may be negative.
         return self._without_air(np.maximum(squares, 1e-15 * squares.max(axis=1, keepdims=True)))
 
-    def undefined(self, present: FloatArray) -> BoolArray:
+    def undefined(self, present: BoolArray) -> BoolArray:
         """The stations at which a block that is `present` has no field. It follows a product."""
         if not self._maker.met_undefined:
             return np.zeros(self.shape[0], bool)
         maker = SpectrumMaker(self._lattice, self._kernel, lambda field: 1.0 - np.isfinite(field))
-        return self._convolve(maker.pieces(float, _PASSING), present) > 0.5
+        return self._convolve(maker.pieces(float, _PASSING), present.astype(float)) > 0.5
 
     def _pieces(self) -> Iterable[Spectra]:
         return self._kept or self._maker.pieces(float, _PASSING)
@@ -130,7 +130,7 @@ def plan_fft(problem: Problem, room: float) -> Plan:
         raise Unsuited("on a spherical mesh it runs on the CPU only")
     lattice = mesh_lattice(problem.stations, problem.mesh, problem.rtol)
     kernel = TesseroidKernel.of(problem.kernel.name, problem.rtol)
-    dtype = np.float32 if problem.rtol >= 1e-5 and not lattice.apart else np.float64
+    dtype: Any = np.float32 if problem.rtol >= 1e-5 and not lattice.apart else np.float64
     cost = convolution_cost(lattice, kernel, dtype)
     if cost.memory > room or problem.uses <= 1:
         dtype, cost = None, convolution_cost(lattice, kernel)
@@ -142,9 +142,8 @@ def _build(problem: Problem, lattice: Lattice, kernel: TesseroidKernel, dtype: A
     air = None if mesh.topography is None else ~mesh.active.ravel()
     operator = RowConvolution(lattice, kernel, dtype, air)
     if kernel.field.has_singularities:
-        present = np.ones(mesh.size)
         if dtype is None:
-            operator.forward(present)
-        if (undefined := operator.undefined(present)).any():
+            operator.forward(np.zeros(mesh.size))
+        if (undefined := operator.undefined(mesh.active.ravel())).any():
             refuse_undefined(np.flatnonzero(undefined), problem.stations, kernel.field, ON_EDGE)
     return operator

@@ -4,14 +4,16 @@ A band is a row of equal tesseroids. A line is a row of stations at one latitude
 steps apart. The field of a band on a line is then a convolution. Angles are degrees here.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from gravcore.base._checks import BoolArray, FloatArray, IntArray, Points
-from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._operator import Unsuited
+
+if TYPE_CHECKING:
+    from gravcore.meshes._spherical_mesh import SphericalMesh
 
 # Positions count as equal within these degrees and metres.
 _ANGLE, _LENGTH = 1e-11, 1e-7
@@ -49,7 +51,7 @@ class Lattice(NamedTuple):
         return _WORTH_FADING <= self.reach < np.inf
 
 
-def mesh_lattice(stations: Points, mesh: SphericalMesh, rtol: float = 1e-4) -> Lattice:
+def mesh_lattice(stations: Points, mesh: "SphericalMesh", rtol: float = 1e-4) -> Lattice:
     edges, levels = mesh.longitude, mesh.radius
     step = float(edges[-1] - edges[0]) / (edges.size - 1)
     if np.abs(edges - edges[0] - step * np.arange(edges.size)).max() > _slack(rtol, step) * step:
@@ -151,7 +153,8 @@ def _snapped(phase: FloatArray, slack: float) -> FloatArray:
 def _keys(columns: Any, units: tuple[float, ...]) -> IntArray:
     """A hash of each row. The products overflow, as they are meant to."""
     terms = zip(columns, units, _MIXERS, strict=False)
-    return sum(np.rint(values / unit).astype(np.int64) * mixer for values, unit, mixer in terms)
+    parts = [np.rint(values / unit).astype(np.int64) * mixer for values, unit, mixer in terms]
+    return sum(parts[1:], parts[0])
 
 
 def _band_keys(bounds: FloatArray) -> IntArray:

@@ -15,6 +15,7 @@ from gravcore.operators.sphere._tree import TreeSensitivity, grow
 
 # Seconds on two cores: for a pair in a direct sum, and for a station and a tesseroid in a tree.
 _PAIR, _STATION, _TESSEROID = 0.8e-9, 3e-6, 0.25e-6
+_FEW_PAIRS = 5e6  # are summed before another way is found
 _AT_ONCE = 200_000  # stations in a tree, each of which is listed some hundred times
 _CHECKED, _CHECKED_AT_ONCE = 4, 2**18  # stations, and tesseroids
 
@@ -25,10 +26,11 @@ def quickest_sum(
     """The field of tesseroids that have a volume. Angles are degrees."""
     count, size = stations[0].size, len(bounds)
     direct, tree = _PAIR * count * size, _STATION * count + _TESSEROID * size
-    with suppress(Unsuited):
-        return _convolved(stations, bounds, density, kernel, min(direct, tree))
+    if not (few := count * size < _FEW_PAIRS):
+        with suppress(Unsuited):
+            return _convolved(stations, bounds, density, kernel, min(direct, tree))
     stations = in_radians(stations)
-    if direct < 2 * tree:
+    if few or direct < 2 * tree:
         return kernel.sum(stations, bounds * TO_RADIANS, density)
     return _by_tree(stations, bounds, density, kernel)
 
@@ -56,7 +58,7 @@ def _convolved(
         raise Unsuited("another way is quicker")
     operator = RowConvolution(lattice, kernel)
     values = operator.forward(np.bincount(places, density, operator.shape[1]))
-    values[operator.undefined(np.bincount(places, None, operator.shape[1]))] = np.nan
+    values[operator.undefined(np.bincount(places, None, operator.shape[1]) > 0)] = np.nan
     _check(stations, bounds, density, kernel, values)
     return values
 

@@ -105,9 +105,10 @@ class TreeSensitivity(Sensitivity):
         return result
 
 
-def least_tree_seconds(stations: int, blocks: int) -> float:
+def least_tree_seconds(problem: Problem) -> float:
     """Under the `Cost.seconds` of a tree, and known without growing one."""
-    return Cost(0, _NEAR * stations, _BLOCK * blocks + 3000 * _POINT * stations).seconds()
+    count, blocks = problem.stations[0].size, np.count_nonzero(problem.mesh.active)
+    return Cost(0, _NEAR * count, _BLOCK * blocks + 3000 * _POINT * count).seconds(problem.uses)
 
 
 def plan_tree(problem: Problem, room: float) -> Plan:
