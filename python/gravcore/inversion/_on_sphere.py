@@ -118,20 +118,12 @@ def _graticule(mesh: Mesh) -> Graticule:
     return Graticule(north, across, along, is_ring(mesh))  # type: ignore[arg-type]
 
 
-def _ground(mesh: Mesh) -> FloatArray:
-    """The radius up to which each column is rock."""
-    if mesh.topography is None:
-        return mesh.boundaries[-1]
-    tops = np.take_along_axis(mesh.boundaries, mesh.active.sum(axis=0)[None], axis=0)[0]
-    return np.minimum(tops, mesh.topography)
-
-
 def _seen(data: DataSet, mesh: Mesh, angle: float) -> FloatArray:
     """The squared field of a unit volume at each block's depth, summed over an even survey.
 
     Blocks of this `angle` have no shorter waves.
     """
-    ground, radius = _ground(mesh), data.stations[2]
+    ground, radius = mesh._surface(), data.stations[2]
     clearance = radius - ground[mesh._under(*data.stations[:2])]
     level = np.median(radius) if radius.std() <= clearance.std() else ground + np.median(clearance)
     depths = np.abs(np.log(np.maximum(level, 1) / middle(mesh.boundaries)))  # in radii

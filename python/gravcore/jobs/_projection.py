@@ -28,6 +28,7 @@ from gravcore.jobs.settings._grid import ProjectionSettings
 Projecting = Job[ProjectionSettings]
 
 _MOST_STRETCH = 0.03  # of a length
+_ALL_ROUND = 345.0  # degrees; such longitudes have no better seam than their own
 
 
 def goes_round(longitude: ArrayLike, latitude: ArrayLike, job: Projecting) -> bool:
@@ -90,8 +91,8 @@ def on_map(
     box = (region[:2], region[2:]) if region and in_degrees(region) else None
     area = np.meshgrid(*(np.linspace(low, high) for low, high in box)) if box else (x, y)
     if sphere and goes_round(area[0], area[1], job):
-        longitude = longitude.copy()
-        longitude[known] = in_one_run(x)
+        longitude, run = longitude.copy(), in_one_run(x)
+        longitude[known] = run if np.ptp(run) < _ALL_ROUND else x
         return longitude, latitude, WGS84
     crs = local_map(job, *map(np.asarray, box or _without_strays(x, y)))
     return *transform(longitude, latitude, WGS84 if projected else own or WGS84, crs), crs

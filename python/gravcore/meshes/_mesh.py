@@ -111,6 +111,13 @@ class Mesh:
     def _levels(self) -> FloatArray:
         return self._upward if self._upward.ndim == 3 else self._upward[:, None, None]
 
+    def _surface(self) -> FloatArray:
+        """In each column, the level under which both the blocks and the ground are rock."""
+        if self._topography is None:
+            return self.boundaries[-1]
+        tops = np.take_along_axis(self.boundaries, self.active.sum(axis=0)[None], axis=0)[0]
+        return np.minimum(tops, self._topography)
+
     def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
         """The row and the column that hold each place, or else are nearest to it."""
         return self._northing[1:-1].searchsorted(north), self._easting[1:-1].searchsorted(east)

@@ -40,8 +40,7 @@ def _refuse_buried(stations: Points, mesh: SphericalMesh) -> None:
     east = west + (longitude - west) % 360
     row = np.clip(np.searchsorted(mesh.latitude, latitude) - 1, 0, rows - 1)
     column = np.clip(np.searchsorted(mesh.longitude, east) - 1, 0, columns - 1)
-    top = np.take_along_axis(mesh.boundaries, mesh.active.sum(axis=0)[None], axis=0)[0]
-    ground = top if mesh.topography is None else np.minimum(top, mesh.topography)
+    ground = mesh._surface()
     buried = (
         (_between(mesh.longitude, east) | is_ring(mesh))
         & (_between(mesh.latitude, latitude) | (np.abs(latitude) == 90) & is_ring(mesh))
