@@ -11,7 +11,6 @@ from gravcore.base._checks import BoolArray, Coordinates, FloatArray, IntArray, 
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
-from gravcore.geo._grids import lattice, wrapped
 from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees
 from gravcore.meshes._mesh import Mesh, middle
 
@@ -116,9 +115,13 @@ class SphericalMesh(Mesh):
         )
 
     def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
+        from gravcore.geo._grids import wrapped  # with xarray, which operators do without
+
         return super()._under(wrapped(east, self._easting[[0, -1]].mean()), north)
 
     def _covers(self, east: FloatArray, north: FloatArray) -> BoolArray:
+        from gravcore.geo._grids import wrapped
+
         mid = self._easting[[0, -1]].mean()
         return super()._covers(np.where(np.abs(north) > 90 - 1e-7, mid, wrapped(east, mid)), north)
 
@@ -171,6 +174,7 @@ def sample_round_ground(
     grid: xr.DataArray, longitude: FloatArray, latitude: FloatArray
 ) -> FloatArray:
     """A grid in degrees at the columns' centres. Each node stands for its cell."""
+    from gravcore.geo._grids import lattice
     from gravcore.geo._sampling import sample_grid
 
     ground = lattice(grid, "topography")
