@@ -14,7 +14,8 @@ from gravcore.compute._memory import Budget
 from gravcore.forward._gravity_kernels import GravityField
 from gravcore.geo._grids import Lattice, wrapped
 from gravcore.geo._sphere import unit_vectors
-from gravcore.inversion.interface._bands import banded
+from gravcore.inversion._on_sphere import RoundSurvey
+from gravcore.inversion._stand_in import Survey
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._operator import MANY_USES, Sensitivity
@@ -36,6 +37,7 @@ class Columns:
 
     is_ring = False
     is_endless = True
+    survey = Survey
 
     def __init__(self, grid: Lattice, kernel: GravityField, margin: float | None) -> None:
         self.grid, self.kernel = grid, kernel
@@ -135,7 +137,7 @@ class Columns:
 
     def layers(self, depths: FloatArray, budget: Budget) -> Sensitivity:
         """From the densities of the layers between `depths`, which fall, to the data."""
-        mesh, survey = self._mesh(depths), (self.stations, self.kernel)
+        mesh, survey = self.mesh(depths), (self.stations, self.kernel)
         return sensitivities([survey], mesh, memory=budget, uses=MANY_USES)[0]
 
     def outlines(self) -> FloatArray:
@@ -182,7 +184,7 @@ class Columns:
     def _upward(self, depths: FloatArray) -> FloatArray:
         return 0.0 - depths
 
-    def _mesh(self, depths: FloatArray) -> Any:
+    def mesh(self, depths: FloatArray) -> Any:
         return BlockMesh(*self.edges, self._upward(depths))
 
 
@@ -190,6 +192,7 @@ class RoundColumns(Columns):
     """Tesseroids, under data that lie `height` above the mean sphere."""
 
     is_endless = False
+    survey = RoundSurvey
 
     def __init__(
         self, grid: Lattice, kernel: GravityField, margin: float | None, height: float
@@ -228,11 +231,6 @@ class RoundColumns(Columns):
         graticule = Graticule(np.radians(self.edges[1]), across, along, self.is_ring)
         scale = 1 / np.sqrt(self.areas)
         return RoundPrior((1, *self.shape), scale, (0.0, north, east), graticule=graticule)
-
-    def layers(self, depths: FloatArray, budget: Budget) -> Sensitivity:
-        nodes, mesh = self.nodes[self.present], self._mesh(depths)
-        found = banded(mesh, nodes, self._radius, self.kernel, budget)
-        return found or super().layers(depths, budget)
 
     def surroundings(self, depth: float) -> FloatArray:
         """They reach to the horizon, so that under a small grid they pull like a flat layer."""
@@ -297,5 +295,5 @@ class RoundColumns(Columns):
     def _upward(self, depths: FloatArray) -> FloatArray:
         return self._radius - depths
 
-    def _mesh(self, depths: FloatArray) -> Any:
+    def mesh(self, depths: FloatArray) -> Any:
         return SphericalMesh(*self.edges, self._upward(depths))

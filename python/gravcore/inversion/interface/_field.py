@@ -22,13 +22,14 @@ _TABLE = np.linspace(-1, 1, 4097)  # on which a profile of the contrast is integ
 
 
 class Derivative(Sensitivity):
-    """From changes of depth to data. `slopes` turns a column's change into layers' densities."""
+    """From changes of depth to data."""
 
     method = "fft"
 
-    def __init__(self, layers: Sensitivity, slopes: FloatArray) -> None:
-        super().__init__(layers.shape[0], slopes.shape[1])
-        self._layers, self._slopes = layers, slopes
+    def __init__(self, levels: "Levels", depths: FloatArray, contrast: Contrast) -> None:
+        super().__init__(levels.layers.shape[0], depths.size)
+        self.depths, self.contrasts = depths, contrast.inner * contrast.factor(depths)
+        self._layers, self._slopes = levels.layers, self.contrasts * levels.slopes(depths)
 
     def forward(self, model: FloatArray) -> FloatArray:
         return self._layers.forward((self._slopes * model).ravel())
@@ -72,11 +73,10 @@ class Levels:
         steps[:, 1:] *= contrast.factor(self._depths((_TABLE[1:] + _TABLE[:-1]) / 2))
         return np.stack([np.interp(places, _TABLE, row) for row in steps.cumsum(axis=1)])
 
-    def slopes(self, depths: FloatArray, contrast: Contrast) -> FloatArray:
-        """How the layers' densities change with the depth, for the whole contrast."""
+    def slopes(self, depths: FloatArray) -> FloatArray:
+        """How the layers' densities change with the depth, for a contrast of 1."""
         powers = chebyshev.chebvander(self._places(depths), len(self._series) - 1)
         slopes = chebyshev.chebder(self._series, axis=1) @ powers.T
-        slopes *= contrast.inner * contrast.factor(depths)
         slopes *= 2 / self._span / (depths + self._offset)
         return slopes
 
@@ -111,8 +111,7 @@ class InterfaceField:
         return levels.layers.forward(densities.ravel()) + self._outer_field
 
     def derivative(self, depths: FloatArray) -> Derivative:
-        levels = self._covering(depths)
-        return Derivative(levels.layers, levels.slopes(depths, self.contrast))
+        return Derivative(self._covering(depths), depths, self.contrast)
 
     def blocks(self, depths: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The columns, and then all else whose field is not `base`, with their densities."""

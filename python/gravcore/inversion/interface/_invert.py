@@ -24,6 +24,7 @@ from gravcore.inversion.interface._field import Levels
 from gravcore.inversion.interface._problem import Search, Solution
 from gravcore.inversion.interface._resolution import resolution_errors
 from gravcore.inversion.interface._result import InterfaceInversion
+from gravcore.inversion.interface._stand_in import StandIns
 from gravcore.solvers._progress import Callback, Reporter
 from gravcore.solvers._solver import Resources, least_memory
 from gravcore.solvers._target_search import ACCEPTED
@@ -174,7 +175,7 @@ def invert_interface(
         limits,
         inputs.checked_lengths(smoothness, columns),
         positive("target", target),
-        Resources(budget.room / 4, reporter.tick),
+        Resources(budget.room / 4, reporter.tick, StandIns(columns)),
         reporter,
     )
     with serial_blas():

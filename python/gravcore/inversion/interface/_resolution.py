@@ -29,11 +29,12 @@ def resolution_errors(search: Search, solution: Solution) -> Errors:
     columns, (problem, point, trade_off) = search.columns, solution
     misfit, prior = problem.linearise(point)
     prior, random = prior.unbounded(), np.random.default_rng(0)
+    weighted = misfit.forward(point.change) + random.normal(size=misfit.rows)
+    solver = Solver(misfit.for_weighted(weighted), prior, search.resources)
+    trade_off = trade_off if math.isfinite(trade_off) else solver.initial_beta
 
     def recovered(weighted: FloatArray) -> FloatArray:
-        solver = Solver(misfit.for_weighted(weighted), prior, search.resources)
-        softness = trade_off if math.isfinite(trade_off) else solver.initial_beta
-        return solver.change(solver.solve(softness, _TOLERANCE))
+        return prior.spread(misfit.back(solver.probe(weighted).solve(trade_off, _TOLERANCE).dual))
 
     step = math.sqrt(math.prod(columns.steps))
     broad = max(_BROADEST * math.sqrt(columns.size), 2) * step
