@@ -39,7 +39,7 @@ def layers(
     The layers come from CRUST1.0's files, as in --crust crust1.bnds --strip sediments, or from
     grids. A table gets the column stripped_anomaly, and one for each layer's effect.
 
-    $ gravcore layers anomaly.nc --layer top=dem.tif,thickness=200,density=2.1 -o stripped.nc
+    $ gravcore layers complete.csv --layer top=dem.tif,thickness=200,density=2.1 -o stripped.csv
     """
     from gravcore.compute._cluster import connect
     from gravcore.io.grids._crust1 import crust_files

@@ -23,7 +23,7 @@ from gravcore.geo._grids import Lattice, lattice
 
 _ABSOLUTE = 9e5  # mGal; above this a grid holds gravity itself, not an anomaly
 _BYTES_A_NODE = 900
-_NODES = "nodes"  # in place of an environment: on or over whatever the DEM has there
+NODES = "nodes"  # in place of an environment: on or over whatever the DEM has there
 
 
 def bouguer_grid(
@@ -120,7 +120,7 @@ def bouguer_grid(
 
     values = np.full(known.shape, np.nan)
     values[known], kind, method = bouguer_points(
-        table, anomaly, dem, density, curvature=curvature, terrain=terrain, environment=_NODES
+        table, anomaly, dem, density, curvature=curvature, terrain=terrain, environment=NODES
     )
     result = nodes.like(values, f"{kind}_anomaly")
     result.attrs = {
@@ -148,7 +148,7 @@ def bouguer_points(
     options = terrain_options(terrain, has_dem=True)
     survey = SurveyTerrain(table, dem, options, curvature=curvature, crs=None)
     layers = station_layers(
-        _on_the_ground(survey) if environment == _NODES else survey.completed(environment)
+        _on_the_ground(survey) if environment == NODES else survey.completed(environment)
     )
     added = survey.columns(layers, density, proven=False)
     anomaly = free_air - layers.slab(density) + added["terrain_correction"]

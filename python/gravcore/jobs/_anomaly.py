@@ -10,14 +10,14 @@ import xarray as xr
 from gravcore.base._checks import Points
 from gravcore.base._errors import DataWarning
 from gravcore.corrections._anomalies import anomalies
-from gravcore.corrections._bouguer_grid import bouguer_grid, own_height
+from gravcore.corrections._bouguer_grid import NODES, bouguer_grid, bouguer_points, own_height
 from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.corrections.terrain._flatness import ROUGH_ATOL, size_text, tried_stations
 from gravcore.corrections.terrain._topography import topographic_effect
 from gravcore.geo._crs import WGS84, far_away
 from gravcore.geo._grids import GEOGRAPHIC, lattice
 from gravcore.geo._sphere import FLAT_REACH, reach
-from gravcore.geo._stations import column_or, geographic
+from gravcore.geo._stations import column, column_or, geographic
 from gravcore.jobs._job import Job
 from gravcore.jobs._reduce import read_geoid
 from gravcore.jobs._terrain import Terrain, ground, in_metres, unused_corrections
@@ -26,6 +26,15 @@ from gravcore.jobs.settings._anomaly import AnomalySettings
 FOR_STATIONS = "environment", "gravity_uncertainty", "elevation_uncertainty"
 
 _FORMULAS = "density", "normal", "free_air", "atmosphere", "curvature", "heights"
+_ABOVE_GROUND = (
+    "normal_gravity",
+    "free_air_correction",
+    "atmospheric_correction",
+    "geoid_height",
+    "orthometric_height",
+    "gravity_disturbance",
+    "free_air_anomaly",
+)
 _WIDE_ATOL = 0.5  # mGal
 _LOWEST_FLIGHT = 100.0  # m over the highest ground
 
@@ -107,6 +116,28 @@ def correct_stations(
             f'The heights "{heading}" are taken as above sea level. If they are above the '
             f'ellipsoid, set {job.spell("heights")} to "ellipsoidal".'
         )
+    return result
+
+
+def correct_nodes(nodes: pd.DataFrame, terrain: Terrain, job: Job[AnomalySettings]) -> pd.DataFrame:
+    """As `correct_stations`, for a grid of absolute gravity, which may pass through the hills."""
+    settings, level = job.settings, nodes["elevation"].nunique() == 1
+    if not terrain.dems or not level or settings.environment or _flies(nodes, terrain.dems):
+        return correct_stations(nodes, terrain, job)
+    aloft = nodes.assign(environment="air", surface_elevation=nodes["elevation"])
+    done = anomalies(aloft, **_options(settings, terrain) | {"terrain": None})
+    kept = [name for name in done if name in nodes or name in _ABOVE_GROUND]
+    values, kind, method = bouguer_points(
+        nodes.assign(elevation=done.get("orthometric_height", done["elevation"])),
+        column(done, "free_air_anomaly" if "free_air_anomaly" in done else "gravity_disturbance"),
+        terrain.dems,
+        settings.density,
+        curvature=settings.curvature,
+        terrain=terrain.options,
+        environment=NODES,
+    )
+    result = done[kept].assign(**{f"{kind}_anomaly": values})
+    result.attrs["formulas"] = done.attrs["formulas"] | {f"{kind}_anomaly": method}
     return result
 
 

@@ -165,7 +165,12 @@ def _on_one_grid(given: dict[str, Any]) -> tuple[Dem, dict[str, FloatArray]]:
     }
     if not grids:
         raise InputError("A layer needs at least one grid, which gives its extent.")
-    finest = min(grids.values(), key=lambda grid: grid.cell_size)
+    surfaces = [grid for name, grid in grids.items() if name != "contrast"]
+    finest = min(surfaces or grids.values(), key=lambda grid: grid.cell_size)
+    if (weights := grids.get("contrast")) and weights.cell_size < 0.9 * finest.cell_size:
+        # Densities that end too soon must show as missing, and not cut the layer short.
+        covered = on_cells(replace(weights, values=np.zeros_like(weights.values)), finest)
+        finest = finest if np.isnan(covered).any() else weights
     shape = finest.values.shape
     what = f"A layer of {finest.values.size:,} cells"
     require_memory(_BYTES_A_CELL * finest.values.size, what, "Crop its finest grid, or coarsen it.")

@@ -9,7 +9,13 @@ from gravcore.base._constants import HIGHEST_GROUND
 from gravcore.base._errors import InputError
 from gravcore.corrections._bouguer_grid import bouguer_points
 from gravcore.geo._stations import require_columns
-from gravcore.jobs._anomaly import correct_grid, correct_stations, suit_area, tell_of_far_terrain
+from gravcore.jobs._anomaly import (
+    correct_grid,
+    correct_nodes,
+    correct_stations,
+    suit_area,
+    tell_of_far_terrain,
+)
 from gravcore.jobs._terrain import Terrain, ground, read_terrain
 from gravcore.jobs._words import span
 from gravcore.jobs.settings._anomaly import AnomalySettings
@@ -67,10 +73,13 @@ def _work(task: Task[AnomalySection]) -> None:
         if kind == "free_air" and "surface_elevation" not in stations:
             task.settings = task.settings.but(environment="air")
             stations = stations.assign(surface_elevation=0.0)
-    stations = correct_stations(stations, terrain, task)
+    of_nodes = on_sphere(task) and p.FROM_GRID in task and kind != "bouguer"
+    stations = (correct_nodes if of_nodes else correct_stations)(stations, terrain, task)
     if on_sphere(task) and {"gravity_disturbance", "complete_bouguer_anomaly"} <= set(stations):
-        reason = "on a continent, the geoid's long waves would bias the classical anomaly"
+        reason = "unlike the classical anomaly, it does not hold the geoid's long waves"
         kind = task.choose("kind", _DISTURBANCE, reason)
+    if kind is None and "isostatic_anomaly" in stations and "bouguer_anomaly" not in stations:
+        kind = "isostatic"
     if kind == _DISTURBANCE:
         stations = _with_disturbance(stations, task)
     if on_sphere(task) and kind != "free_air":

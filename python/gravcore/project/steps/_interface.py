@@ -43,7 +43,7 @@ class InterfaceSection(InterfaceSettings, _Data):
 
 
 def _work(task: Task[InterfaceSection]) -> None:
-    if task[p.SIGNAL].label == LABELS["free_air"]:
+    if task[p.SIGNAL].reduction == LABELS["free_air"]:
         warn(
             "A free-air anomaly still holds the pull of the hills and the sea floor, which the "
             "interface will show as relief. A Bouguer anomaly does not, and --dem makes one."
