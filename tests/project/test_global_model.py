@@ -115,3 +115,14 @@ def test_a_region_is_needed_and_is_for_models_only(quick, malang):
         quick("mass.gfc")
     with pytest.raises(InputError, match=r"projection\.region"):
         quick(malang, "out", {"input.region": [0, 1, 0, 1]})
+
+
+def test_all_of_the_terrain_is_taken_off(quick):
+    """A shell of rock pulls like its mass at the centre."""
+    axes = {"latitude": np.arange(-89, 90, 2.0), "longitude": np.arange(1, 360, 2.0)}
+    gravcore.write_grid(xr.DataArray(np.full((90, 180), 1000.0), axes), "dem.nc")
+    settings = {"input.region": [165, 195, -35, -5], "input.spacing": 3, "input.height": 70e3}
+    quick("mass.gfc", "out", settings | {"anomaly.dem": "dem.nc"})
+    grid = xr.load_dataarray("out/anomaly.nc")
+    shell = 1e5 * 6.6743e-11 * 2670 * 4 / 3 * np.pi * (6372008.8**3 - 6371008.8**3) / 6441008.8**2
+    np.testing.assert_allclose(grid, on_nodes(grid, 70e3)[0] - shell, atol=0.3)

@@ -90,6 +90,8 @@ def _kind(file: Path, wishes: Wishes) -> str:
     kind: str = "model" if wishes.mesh else file_kind(file, **wishes.table_options)
     if kind == "magnetometer":
         raise InputError(f"{file} holds raw readings. gravcore magnetic --plot draws them.")
+    if kind == "harmonics":
+        raise InputError(f"{file} holds a global model. gravcore harmonics --plot draws it.")
     if kind not in _OWN:
         raise InputError(f"{file} holds a meter's readings. gravcore reduce --plot draws them.")
     for name in sorted(set().union(*_OWN.values()) - _OWN[kind]):

@@ -49,6 +49,7 @@ TOPOGRAPHY: Product[xr.DataArray] = Product("topography")  # the DEM as a coarse
 REDUCTION_DENSITY: Product[float] = Product("reduction_density")
 # Why all of the DEM should count, if a later step needs that. The anomaly step gives this reason.
 WHOLE_TERRAIN: Product[str] = Product("whole_terrain")
+FROM_MODEL: Product[bool] = Product("from_model")  # the data are a global model's, high up
 LAYER_EFFECTS: Product[dict[str, xr.DataArray]] = Product("layer_effects")  # of stripped grids
 DENSITY_ESTIMATE: Product[gravcore.DensityEstimate] = Product("density_estimate")
 FINDINGS: Product[pd.DataFrame] = Product("findings")  # of `check_survey`

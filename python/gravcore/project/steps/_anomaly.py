@@ -44,6 +44,10 @@ class AnomalySection(AnomalySettings):
 
 
 def _suit_area(task: Task[AnomalySection]) -> None:
+    if task.settings.dem and p.FROM_MODEL in task:
+        task.choose(
+            "radius", "all", "from high up, terrain beyond 166.7 km pulls with tens of mGal"
+        )
     if sphere := on_sphere(task):
         if task.settings.dem and p.WHOLE_TERRAIN in task:
             task.choose("radius", "all", task[p.WHOLE_TERRAIN])

@@ -10,6 +10,7 @@ from gravcore.base._errors import InputError, warn
 from gravcore.forward._harmonics import degree_band
 from gravcore.jobs import _harmonics as synthesis
 from gravcore.jobs._words import length
+from gravcore.project import _products as p
 from gravcore.project._step import Task
 
 _MOST_NODES = 100_000
@@ -42,6 +43,7 @@ def disturbance_grid(task: Task[Any]) -> xr.DataArray:
         reason = "it is that of the lowest gravity satellites"
     height = task.choose("height", float(_HEIGHT_STEP * round(gentle / _HEIGHT_STEP)), reason)
     grid = synthesis.model_grid(model, task, region, "disturbance", height)
+    task[p.FROM_MODEL] = True
     task.finding(
         f"The data are the gravity disturbance of {model.name}, degrees {low} to {top}, "
         f"{length(height)} above WGS84. It counts as a free-air anomaly, which holds the pull of "
