@@ -26,8 +26,9 @@ def compare(name, call, tesseroids, density, timed, table):
     arguments = points, tesseroids[solid], density[solid], "g_z"
     harmonica.tesseroid_gravity(points, tesseroids[solid][:2], density[solid][:2], "g_z")
     expected, theirs = timed(lambda: harmonica.tesseroid_gravity(*arguments), rounds=1, warm=False)
-    tracemalloc.start()
     got, seconds = timed(call, rounds=1, warm=False)
+    tracemalloc.start()
+    call()
     memory = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     got = got.flat[SOME]
@@ -55,10 +56,9 @@ def test_all_terrain_of_south_america(dem, timed, table):
     compare("All terrain of South America, 10′", call, tesseroids, density, timed, table)
 
 
-@pytest.mark.parametrize("atol", [0.5, 0.01])
-def test_bouguer_grid_of_south_america(atol, dem, shared, timed, table):
+def test_bouguer_grid_of_south_america(dem, shared, timed, table):
     gravity = gravcore.read_grid(shared / "sphere" / "south-america-gravity.nc")
-    terrain = {"radius": np.inf, "atol": atol}
+    terrain = {"radius": np.inf}
     got, seconds = timed(
         lambda: gravcore.bouguer_grid(gravity, dem, atmosphere=False, terrain=terrain),
         rounds=1,
@@ -68,8 +68,8 @@ def test_bouguer_grid_of_south_america(atol, dem, shared, timed, table):
     exact = gravity.values.flat[SOME] - gravcore.normal_gravity(north, height=HEIGHT)
     exact -= gravcore.topographic_effect((east, north, HEIGHT), dem, curvature=True, atol=0.003)
     error = np.abs(got.values.flat[SOME] - exact).max()
-    assert error < max(atol / 10, 0.01)
-    name = f"Bouguer grid of South America, the whole smooth DEM, atol {atol:g}"
+    assert error < 0.01
+    name = "Bouguer grid of South America, from the whole smooth DEM"
     table.row(name, "under 30 s", f"{seconds:.1f} s", seconds < 30, f"off by {error:.0e} mGal")
 
 

@@ -105,7 +105,8 @@ def _corrected(data: Any, job: Printing[AnomalySettings], correct: Callable[...,
     from gravcore.jobs._anomaly import is_wide, suit_area, tell_of_far_terrain
     from gravcore.jobs._terrain import read_terrain
 
-    suit_area(job, wide := bool(job.settings.dem) and is_wide(data))
+    wide = bool(job.settings.dem) and is_wide(data)
+    suit_area(job, wide, proven=hasattr(data, "columns"))
     result = correct(data, terrain := read_terrain(job), job)
     if wide:
         tell_of_far_terrain(data, terrain, job)

@@ -71,6 +71,11 @@ class Layers:
         return total
 
 
+def cap_effect(height: FloatArray, top: FloatArray) -> FloatArray:
+    """In mGal at `height`, of a cap of unit density from sea level to `top`."""
+    return SLAB * (np.abs(height) - np.abs(top - height)) + _cap_less_slab(height, 0.0, top)
+
+
 def _cap_less_slab(height: FloatArray, bottom: FloatArray | float, top: FloatArray) -> FloatArray:
     """For unit density between two levels, seen from `height` on the cap's axis.
 

@@ -39,15 +39,18 @@ _WIDE_ATOL = 0.5  # mGal
 _LOWEST_FLIGHT = 100.0  # m over the highest ground
 
 
-def suit_area(job: Job[AnomalySettings], wide: bool) -> None:
-    """Choose what a continent or a long radius calls for. It comes before `read_terrain`."""
+def suit_area(job: Job[AnomalySettings], wide: bool, proven: bool) -> None:
+    """Choose what a continent or a long radius calls for. It comes before `read_terrain`.
+
+    Stations with gravity get a `proven` bound of the terrain's error.
+    """
     far = bool(job.settings.dem) and (in_metres(job.settings.radius) or 0) > CAP_RADIUS
     if far:
         job.choose("curvature", True, "terrain beyond 166.7 km lies well under the horizon")
     elif wide:
         job.choose("curvature", True, "on so wide an area the Earth is not flat")
-    if wide and far:
-        job.choose("atol", _WIDE_ATOL, "this bound is proven, and distant terrain errs far less")
+    if wide and far and proven:
+        job.choose("atol", _WIDE_ATOL, "a finer bound is slow to prove; the true error is far less")
 
 
 def is_wide(data: pd.DataFrame | xr.DataArray) -> bool:

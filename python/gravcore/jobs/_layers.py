@@ -32,7 +32,7 @@ from gravcore.jobs._words import count, length, span
 
 STRIPPED = "stripped_anomaly"
 
-_COARSE = 10e3  # m; wider cells are summed to a proven 1 mGal, which in truth is under 0.01
+_COARSE = 10e3  # m; wider cells are summed to 0.1 mGal, and finer ones to 0.01
 _THICK_ICE = 300.0  # m, enough to tell a DEM of its surface from one of its bed
 _BURIED = 500.0  # m; if most data lie farther under a layer's top, that may be a depth
 
@@ -206,7 +206,7 @@ def _sum(
             **layer.extent,  # type: ignore[arg-type]
             radius=in_metres(job.settings.radius),
             curvature=True if done.round else None,
-            atol=1.0 if cells.cell_size > _COARSE else 0.01,
+            atol=0.1 if cells.cell_size > _COARSE else 0.01,
             crs=WGS84 if cells.geographic else cells.crs,
             client=job.client,
         )

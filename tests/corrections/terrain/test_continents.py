@@ -69,6 +69,13 @@ def test_terrain_and_roots_are_tesseroids(area):
     assert got == pytest.approx(tesseroids(points, dem, -30e3, moho, 400), abs=0.01)
 
 
+def test_thousands_of_stations_keep_the_tolerance():
+    dem, random = rough(*AREAS["date line"]), np.random.default_rng(3)
+    points = random.uniform([160, -50, 3000], [200, -10, 5e4], (2000, 3)).T
+    got = topographic_effect(points, dem, **STEPS)
+    assert got[::10] == pytest.approx(terrain(points[:, ::10], dem), abs=0.01)
+
+
 def test_the_globe_has_no_seam():
     dem = rough(*AREAS["globe, cells"])
     turned = dem.roll(longitude=30).assign_coords(longitude=dem.longitude + 180)

@@ -63,6 +63,7 @@ class Landscape:
         smooth = choice("surface", surface, SURFACES) == "smooth"
         choice("voids", voids, VOIDS)
         self.namer, self.count, self.radius = namer, inner.size, radius
+        self.inner = inner
         self.zones: list[Zone] = []
         dems = sorted(dems, key=lambda each: each.cell_size)
         places = [each.locate(*locator(each)) for each in dems]

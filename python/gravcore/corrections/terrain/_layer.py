@@ -69,8 +69,8 @@ def layer_effect(
     curvature : bool, optional
         Let the layer follow the Earth's sphere. None does so for grids in degrees.
     atol : float
-        The error against the full sum stays under this, in mGal, and usually under a hundredth of
-        it.
+        The error against the full sum stays under this, in mGal. On a continent, that is tried at
+        a sample of the stations and not proved.
     crs : str or pyproj.CRS, optional
         The system of `coordinates`, such as "EPSG:4326". None is that of the finest grid.
     client : dask.distributed.Client, optional

@@ -47,7 +47,7 @@ def level_sum(
             continue
         values, doubt, done = found
         stations, values = grid.stations[done], values[done]
-        sample = _sample(stations.size, doubt[done], -np.abs(values), np.abs(values))
+        sample = sample_of(stations.size, doubt[done], -np.abs(values), np.abs(values))
         if np.abs(on_tree(stations[sample], tolerance / 4) - values[sample]).max() < tolerance / 2:
             out[stations] = values
     return out
@@ -145,7 +145,7 @@ def _near(cells: BoolArray, grid: LevelGrid, north: int, east: int) -> BoolArray
     return np.asarray(rows.take(grid.columns + east + 1, axis=1, mode="clip"))
 
 
-def _sample(count: int, *risks: FloatArray) -> IntArray:
+def sample_of(count: int, *risks: FloatArray) -> IntArray:
     """Stations all over the grid, with the first and last, and the worst by each of `risks`."""
     spread = np.random.default_rng(0).integers(0, count, 2 * _CHECKED)
     starts = np.linspace(0, count, min(_CHECKED, count) + 1).astype(int)

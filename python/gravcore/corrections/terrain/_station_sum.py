@@ -7,7 +7,7 @@ import numpy as np
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._constants import FRESH_WATER_DENSITY
 from gravcore.base._errors import InputError, warn
-from gravcore.corrections._slab import CAP_RADIUS, Layers
+from gravcore.corrections._slab import CAP_RADIUS, Layers, cap_effect
 from gravcore.corrections.terrain._dem_rings import Zone
 from gravcore.corrections.terrain._isostasy import roots
 from gravcore.corrections.terrain._landscape import Landscape, between, feet_suspected, length_text
@@ -57,10 +57,12 @@ class ReliefSum:
         rock = scene.rock(height, 0.0, density, known)
         if options.density_grid is not None:
             fixed += scene.rock(height, 0.0, options.density_grid, known)
+        # A cap that the DEM holds whole has a closed form.
+        whole = (scene.reach > 1.01 * CAP_RADIUS) & (scene.inner == 0) & self.capped
         if self.capped:
             # Terrain and plate are summed apart, each from sea level.
-            under = self._plate(self.base, density, known)
-            fixed += self._plate(shore, cover, known & self.wet)
+            under = self._plate(self.base, density, known & ~whole)
+            fixed += self._plate(shore, cover, known & ~whole & self.wet)
             fixed += between(water(None, with_sea=known & self.dry), CAP_RADIUS, np.inf)
             groups = [under, [] if options.density_grid is not None else _negated(rock), fixed]
         else:
@@ -72,6 +74,8 @@ class ReliefSum:
             sum_layers, count=scene.count, atol=atol, client=options.client, proven=proven
         )
         (relief, plate, rest), bound = summed(groups)
+        relief[whole] -= density * cap_effect(height[whole], self.base[whole])
+        rest[whole] -= cover[whole] * cap_effect(height[whole], shore[whole])
         # The water of a station's own plate is the ground above its floor less that above its top.
         rest = cover / density * relief - rest
         added = {"terrain_correction": plate - relief + rest}

@@ -140,7 +140,8 @@ def topographic_effect(  # type: ignore[misc]
     -----
     Each vertical column of rock is integrated in closed form. Distant cells are merged on a
     quadtree, as far as `atol` allows. A level grid of stations in step with the DEM's cells is
-    summed far sooner by FFT, unless `return_bound` asks for a proof of the error.
+    summed far sooner by FFT, and for thousands of stations on a continent the cells are merged as
+    far as a sample of them shows to be safe, unless `return_bound` asks for a proof of the error.
 
     Examples
     --------

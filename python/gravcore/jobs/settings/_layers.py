@@ -73,7 +73,7 @@ def _typed_layers(texts: list[str], flag: str) -> list[GridLayer]:
 def _model_files(paths: list[Path]) -> list[Path]:
     from gravcore.io.grids._crust1 import crust_files
 
-    return crust_files(paths[0]) if paths else paths
+    return crust_files(paths[0]) if paths and paths[0].exists() else paths
 
 
 class LayerSettings(Settings, group="Layers"):

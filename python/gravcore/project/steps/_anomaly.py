@@ -55,7 +55,7 @@ def _suit_area(task: Task[AnomalySection]) -> None:
             task.choose(
                 "heights", "ellipsoidal", "grids of absolute gravity come from global models"
             )
-    suit_area(task, sphere)
+    suit_area(task, sphere, p.SIGNAL not in task)
     usual = {"curvature": False, "heights": "orthometric"}
     task.settings = task.settings.but(**usual | task.settings.only(*usual))
 
