@@ -79,7 +79,8 @@ def _of_table(
     say(f"The anomaly is the column {name}.")
     kind = table.attrs.get("anomaly_kind", "") if name == "anomaly" else ""
     density = column_or(table, "terrain_density", 0.0).max() or None
-    return strip_stations(table, name, _done(table[name], f"{name} {kind}", density, dem), job)[0]
+    done = _done(table, table[name], f"{name} {kind}", density, dem)
+    return strip_stations(table, name, done, job)[0]
 
 
 def _of_grid(
@@ -98,7 +99,7 @@ def _of_grid(
         say("The grid states no height, so it is taken to lie on the ground. --height gives one.")
         level = 0.0
     label = f"{grid.name} {grid.attrs.get('anomaly_kind', '')} {grid.attrs.get('long_name', '')}"
-    done = _done(grid, label, grid.attrs.get("density"), dem)
+    done = _done(grid, grid, label, grid.attrs.get("density"), dem)
     stripped, found = strip_grid(grid, level, done, job)
     title = f"{grid.attrs.get('long_name', 'Anomaly')}, stripped of {', '.join(found)}"
     stated = {} if height is None else {"upward": height}
@@ -112,8 +113,9 @@ def _stripped_already(file: Path, remedy: str) -> InputError:
     )
 
 
-def _done(values: Any, label: str, density: Any, dem: Path | None) -> "Reduction":
+def _done(data: Any, values: Any, label: str, density: Any, dem: Path | None) -> "Reduction":
     """What the data's names tell of their reduction."""
+    from gravcore.jobs._anomaly import is_wide
     from gravcore.jobs._known_layers import Reduction
     from gravcore.jobs._terrain import ground
 
@@ -123,4 +125,4 @@ def _done(values: Any, label: str, density: Any, dem: Path | None) -> "Reduction
     bouguer = next((filled for word, filled in words.items() if word in label.lower()), None)
     surface = ground([gravcore.read_grid(dem)]) if dem else None
     density = float(density) if density else None
-    return Reduction(bouguer, density, surface, terrain=bool(dem and bouguer))
+    return Reduction(bouguer, density, surface, terrain=bool(dem and bouguer), round=is_wide(data))

@@ -90,7 +90,7 @@ def _some_places(data: pd.DataFrame | xr.DataArray) -> Points:
     """Longitude, latitude and height of a few hundred of the data."""
     if isinstance(data, xr.DataArray):
         nodes = lattice(data)
-        row, at = np.divmod(tried_stations(nodes.values.ravel()), nodes.east.size)
+        row, at = np.divmod(tried_stations(nodes.values.astype(float).ravel()), nodes.east.size)
         height = own_height(data)
         return (
             nodes.east[at],
@@ -128,7 +128,7 @@ def correct_nodes(nodes: pd.DataFrame, terrain: Terrain, job: Job[AnomalySetting
     if not terrain.dems or not level or settings.environment or _flies(nodes, terrain.dems):
         return correct_stations(nodes, terrain, job)
     aloft = nodes.assign(environment="air", surface_elevation=nodes["elevation"])
-    done = anomalies(aloft, **_options(settings, terrain) | {"terrain": None})
+    done = anomalies(aloft, **_options(settings, Terrain([], None)))
     kept = [name for name in done if name in nodes or name in _ABOVE_GROUND]
     values, kind, method = bouguer_points(
         nodes.assign(elevation=done.get("orthometric_height", done["elevation"])),

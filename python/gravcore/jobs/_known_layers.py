@@ -116,7 +116,7 @@ def _own(given: GridLayer, number: int, reference: float, done: Reduction) -> La
     for key, value in given.only("top", "bottom", "thickness").items():
         sign = -1 if given.depths and key != "thickness" else 1
         extent[key] = _lengths(value, sign) if isinstance(value, Path) else sign * value
-    weight = given.contrast if given.density is None else given.density
+    weight: Any = given.contrast if given.density is None else given.density
     density = in_kilograms(read_grid(weight)) if isinstance(weight, Path) else weight
     if given.density is None:
         density = changed(density, lambda values: values + reference)
@@ -132,7 +132,7 @@ def _own(given: GridLayer, number: int, reference: float, done: Reduction) -> La
         extent["top"] = 0.0 if done.ground is None or matter == "water" else done.ground
     if not any(isinstance(value, xr.DataArray) for value in (*extent.values(), density)):
         raise InputError(f"The {words(name)} needs at least one grid, which gives its extent.")
-    floor, level = extent.get("bottom"), extent.get("top")
+    floor, level = extent.get("bottom"), extent.get("top", np.nan)
     is_sea = matter == "water" and isinstance(level, float)
     if is_sea and isinstance(floor, xr.DataArray) and (floor < level).any():
         # A DEM will do for the sea's floor: its land holds no water.

@@ -80,7 +80,7 @@ def _effects(
         if layer.matter == "ice" and done.bouguer and (slab := _in_environment(table, "ice")).any():
             job.note(f"At {count(slab.sum(), 'station')} on ice, its slab is removed already.")
             effect = np.where(slab, 0.0, effect)
-        effects[layer.name] = effects.get(layer.name, 0.0) + effect
+        effects[layer.name] = np.add(effects.get(layer.name, 0.0), effect)
     for name, effect in effects.items():
         job.finding(f"Stripped: the {words(name)}, with a pull of {span(effect, 'mGal')}.")
     if not effects:
@@ -90,7 +90,7 @@ def _effects(
             f"Rock of {reference:g} kg/m³ takes each layer's place, so the pull of the land above "
             "sea level stays in these data. A terrain correction removes it."
         )
-    if any(name.endswith("crust") for name in effects):
+    if "crust" in effects or "lower_crust" in effects:
         job.note(
             f"The stripped crust is rock of {reference:g} kg/m³, so the contrast at the Moho is "
             "the mantle's density less that."
@@ -203,7 +203,7 @@ def _sum(
         effect[known] = layer_effect(
             (east[known], north[known], height[known]),
             layer.density,
-            **layer.extent,  # type: ignore[arg-type]
+            **layer.extent,
             radius=in_metres(job.settings.radius),
             curvature=True if done.round else None,
             atol=0.1 if cells.cell_size > _COARSE else 0.01,

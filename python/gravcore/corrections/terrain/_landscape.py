@@ -78,7 +78,9 @@ class Landscape:
             if each.geographic and (bad := np.abs(locator(each)[1]) > 90).any():
                 raise InputError(f"The latitude of {namer(bad)} is beyond 90°.")
         self.farthest = np.minimum(dems[-1].farthest(*places[-1]), radius)
-        self.width = dems[-1].cell_size * np.hypot(*(np.ptp(at[~self.off]) for at in places[-1]))
+        self.width = dems[-1].cell_size * np.linalg.norm(
+            [np.ptp(at[~self.off]) for at in places[-1]]
+        )
         ends = [np.minimum(each, radius) for each in clearances[:-1]]
         sources = list(dems)
         if curvature and self.farthest.max() > 2 * CAP_RADIUS and (far := in_degrees(dems[-1])):

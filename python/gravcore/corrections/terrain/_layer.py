@@ -111,7 +111,7 @@ def layer_effect(
 
     def terms(chosen: Chosen, curved: bool) -> tuple[Landscape, list[ReliefTerm]]:
         east, north, up = (axis[chosen] for axis in points)
-        options = {"surface": "steps", "curvature": curved, "voids": "zero"}
+        options: dict[str, Any] = {"surface": "steps", "curvature": curved, "voids": "zero"}
         locator = locator_of(east, north, cells, crs)
         scene = Landscape([cells], locator, by_number, radius=outer, inner=inner[chosen], **options)
         found = []

@@ -94,7 +94,7 @@ def crust_files(path: PathLike) -> list[Path]:
             )
     files = []
     for ending in _ENDINGS:
-        found = {}
+        found: dict[str, Path] = {}
         # Of one file in several packings, the one that was named counts, or else the plain one.
         for file in sorted(folder.iterdir(), key=lambda file: (file != given, file.name)):
             name = plain_name(file)

@@ -1,7 +1,7 @@
 """From observed gravity to the free-air and Bouguer anomalies."""
 
 from functools import partial
-from typing import Literal
+from typing import Final, Literal
 
 import pandas as pd
 
@@ -27,7 +27,7 @@ from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._projection import on_sphere
 
-_DISTURBANCE = "bouguer_disturbance"
+_DISTURBANCE: Final = "bouguer_disturbance"
 
 
 class AnomalySection(AnomalySettings):
