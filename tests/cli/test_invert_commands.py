@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -190,3 +191,36 @@ def test_forward_at_a_grids_nodes_gives_a_grid(command, tmp_path, monkeypatch):
     corner, edge, top = 0.646999, 1.035647, 1.733247
     expected = [[corner, edge, np.nan], [edge, top, edge]]
     np.testing.assert_allclose(gravcore.read_grid("f.nc"), expected, atol=1e-6)
+
+
+def test_a_moho_from_seismic_depths(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    longitude, latitude, radius = np.arange(-70, -54.0), np.arange(-30, -16.0), 6_371_008.8
+    east, north = np.meshgrid(longitude, latitude)
+    depth = 35e3 + 15e3 * np.exp(-((east + 62) ** 2 + (north + 23) ** 2) / 9)
+    sides = east - 0.5, east + 0.5, north - 0.5, north + 0.5
+    cells = np.stack([*sides, radius - depth, 0 * depth + radius - 35e3], axis=-1).reshape(-1, 6)
+    values = gravcore.tesseroid_gravity((east, north, radius + 10e3), cells, -300)
+    gravcore.write_grid(
+        xr.DataArray(values, {"latitude": latitude, "longitude": longitude}), "g.nc"
+    )
+    columns = {"longitude": east % 360, "latitude": north, "depth (km)": depth / 1000}
+    table = pd.DataFrame({name: value.ravel()[::7] for name, value in columns.items()})
+    table.loc[len(table)] = 10, 10, 30
+    table.assign(error=0.2).to_csv("seismic.csv", index=False)
+    line = "interface g.nc -o d.nc --uncertainty 0.3 --height 10km --datum sea-level"
+    assert "--contrast and --reference-depth, or --known" in command(*line.split()).stderr
+    line += " --known seismic.csv --deviation s.nc --plot d.png --plot-residual r.png"
+    done = command(*line.split())
+    assert "1 of the 33 depths" in done.stderr and re.search("contrast of (29|30). ±", done.stderr)
+    np.testing.assert_allclose(gravcore.read_grid("d.nc"), depth, atol=400)
+    assert 0 < gravcore.read_grid("s.nc").median() < 400 and (tmp_path / "r.png").exists()
+
+
+def test_an_interfaces_contrast_from_a_table(command, slab, tmp_path):
+    slab("mGal", -10)
+    (tmp_path / "c.csv").write_text("depth (km),contrast\n0,0.5\n2,0.1\n")
+    flags = "--contrast", "c.csv", "--reference-depth", 0, "--uncertainty", 0.01
+    assert command("interface", "g.nc", "-o", "d.nc", *flags).returncode == 0
+    # 500 h - 0.1 h² = 400 × 1000 kg/m²
+    np.testing.assert_allclose(gravcore.read_grid("d.nc"), 1000, atol=2)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import ndimage
 
 import gravcore
 from gravcore import DataWarning, InputError
@@ -100,6 +101,14 @@ def test_the_wrong_sign_does_not_converge(basin):
         ({"bounds": (500, 100)}, "above the upper"),
         ({"known": ([1e6], [0], [100])}, "off the grid"),
         ({"known": ([0], [0], [-100])}, "positive downward"),
+        ({"known": ([0], [0], [100], [-1])}, "cannot be negative"),
+        ({"contrast": None}, "known depths from which"),
+        ({"contrast": None, "known": ([0], [0], [100], [1])}, "at least 3"),
+        ({"contrast": lambda depth: 0.4 + 0 * depth}, "g/cm³"),
+        ({"datum": "sea-level"}, "states no height"),
+        ({"height": 6381e3}, "not as a radius"),
+        ({"start": -30e3}, "positive downward"),
+        ({"field": "potential"}, "or a gradient"),
     ],
 )
 def test_bad_input(basin, options, message):
@@ -128,3 +137,143 @@ def test_another_unit_than_mgal_is_said(basin):
         gravcore.invert_interface(grid, 400, 0, uncertainty=1)
     with pytest.warns(DataWarning, match="taken as mGal"):
         gravcore.excess_mass(grid)
+
+
+def layered(depth, contrast, field="g_z"):
+    """The field of a basin whose fill is lighter by `contrast(depth)`, in 30 slices."""
+    total = 0.0
+    for top, bottom in np.linspace([0, 1 / 30], [29 / 30, 1], 30):
+        prisms = np.stack([X - 300, X + 300, Y - 250, Y + 250, -bottom * depth, -top * depth], -1)
+        density = -contrast((top + bottom) / 2 * depth).ravel()
+        total += gravcore.prism_gravity((X, Y, 0), prisms.reshape(-1, 6), density, field, rtol=1e-5)
+    return xr.DataArray(total, {"northing": NORTH, "easting": EAST})
+
+
+def reproduces(result, field="g_z"):
+    some = (X[::5, ::5], Y[::5, ::5], 0)
+    found = gravcore.prism_gravity(some, result.prisms, result.density, field) + result.base
+    return np.allclose(result.predicted[::5, ::5], found, rtol=0, atol=3e-3)
+
+
+def test_a_contrast_that_falls_with_depth():
+    grid = layered(2500 * BOWL, lambda depth: 500 * np.exp(-depth / 3000))
+    for contrast, decay in (500, 3000), (lambda depth: 500 * np.exp(-depth / 3000), None):
+        result = gravcore.invert_interface(grid, contrast, 0, decay=decay, uncertainty=0.01)
+        assert error(result, 2500 * BOWL) < 15 and reproduces(result)
+
+
+def test_a_contrast_that_varies_sideways():
+    contrast = xr.DataArray([[250, 550]] * 2, {"northing": [-1e3, 2e4], "easting": [0, 21e3]})
+    depth = 1000 + 1500 * BOWL
+    prisms = np.stack([X - 300, X + 300, Y - 250, Y + 250, -depth, 0 * X - 1000], -1).reshape(-1, 6)
+    values = gravcore.prism_gravity((X, Y, 0), prisms, -(250 + X / 70).ravel())
+    grid = xr.DataArray(values, {"northing": NORTH, "easting": EAST})
+    result = gravcore.invert_interface(grid, contrast, 1000, uncertainty=0.01)
+    assert error(result, depth) < 15 and reproduces(result)
+    with pytest.raises(InputError, match="contrast has no value under"):
+        gravcore.invert_interface(grid, 400 + 0 * grid[:, :20], 1000)
+
+
+@pytest.mark.parametrize("field", ["g_zz", "g_ez"])
+def test_gradients(field):
+    depth = 500 + 1500 * BOWL
+    prisms = np.stack([X - 300, X + 300, Y - 250, Y + 250, -depth, 0 * X - 500], -1).reshape(-1, 6)
+    values = gravcore.prism_gravity((X, Y, 0), prisms, -400, field)
+    grid = xr.DataArray(values, {"northing": NORTH, "easting": EAST})
+    result = gravcore.invert_interface(grid, 400, 500, field=field, uncertainty=0.1)
+    # A change along the easting does not see a row's mean.
+    assert float((result.depth - depth).std("easting").mean()) < 60 and reproduces(result, field)
+    assert result.predicted.attrs["units"] == "Eötvös"
+
+
+def test_a_start_keeps_what_the_data_cannot_see():
+    depth = 3000 + 1000 * BOWL + 100 * (-1.0) ** np.add.outer(np.arange(32), np.arange(36)) + 100
+    grid = anomaly(depth, 3000, 0.05)
+    start = grid.copy(data=depth - 1000 * BOWL)
+    result = gravcore.invert_interface(grid, 400, 3000, uncertainty=0.05, start=start)
+    assert float((result.depth - depth)[8:-8, 8:-8].std()) < 40
+
+
+def covered(result, truth, times):
+    return float((abs(result.depth - truth) < times * result.deviation).mean())
+
+
+def test_the_deviation_covers_the_error_and_grows_in_a_gap():
+    rough = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=X.shape), 1.5)
+    depth = 1500 + BOWL**0.5 * (1000 + 1000 * rough)
+    gap = (abs(X - 12e3) < 2e3) & (abs(Y - 8e3) < 2e3)
+    grid = anomaly(depth, 1500, 0.05).where(~gap)
+    result = gravcore.invert_interface(grid, 400, 1500, uncertainty=0.05)
+    assert 0.55 < covered(result, depth, 1) < 0.9 and covered(result, depth, 2) > 0.88
+    assert result.deviation.values[gap].mean() > 1.5 * result.deviation.values[~gap].mean()
+
+
+def wells(depth, count, deviation):
+    random = np.random.default_rng(2)
+    at = random.choice(X.size, count, replace=False)
+    return X.flat[at], Y.flat[at], depth.flat[at] + random.normal(0, deviation, count), deviation
+
+
+def test_known_depths_with_errors_remove_another_source():
+    depth = 1000 + 1500 * BOWL
+    grid = anomaly(depth, 1000, 0.05) + 4 * np.sin(X / 5e3) * np.cos(Y / 6e3)
+    alone = gravcore.invert_interface(grid, 400, 1000, uncertainty=0.05)
+    result = gravcore.invert_interface(
+        grid, 400, 1000, uncertainty=0.05, known=wells(depth, 40, 20)
+    )
+    assert result.converged and error(result, depth) < error(alone, depth) / 2.5
+    assert reproduces(result) and covered(result, depth, 2) > 0.88
+
+
+def test_one_known_depth_makes_no_pit(basin):
+    alone = gravcore.invert_interface(basin, 400, 0, uncertainty=0.05)
+    well = 15000, 8000, 2500 * BOWL[16, 25] + 400, 10
+    change = gravcore.invert_interface(basin, 400, 0, uncertainty=0.05, known=well).depth
+    assert change[16, 25] == pytest.approx(well[2], abs=20)
+    change -= alone.depth
+    assert change[15:18, 24:27].min() > 0.6 * change[16, 25]
+
+
+@pytest.mark.parametrize(("contrast", "reference"), [(None, None), (250, None), (None, 1000)])
+def test_contrast_and_reference_depth_are_found(contrast, reference):
+    depth = 1000 + 1500 * BOWL
+    grid = anomaly(depth, 1000, 0.05) * 250 / 400
+    known = wells(depth, 30, 20)
+    result = gravcore.invert_interface(grid, contrast, reference, uncertainty=0.031, known=known)
+    assert abs(result.contrast - 250) <= 3 * result.contrast_deviation < 50
+    assert abs(result.reference_depth - 1000) <= 3 * result.reference_depth_deviation < 40
+
+
+def test_a_negative_contrast_is_found_and_depths_without_errors_are_still_held(basin):
+    east, north, depth, _ = wells(2500 * BOWL, 12, 0)
+    result = gravcore.invert_interface(
+        -basin, None, 0, uncertainty=0.05, known=(east, north, depth)
+    )
+    assert result.contrast == pytest.approx(-400, abs=20)
+    assert result.depth.sel(easting=east[0], northing=north[0]) == pytest.approx(depth[0])
+
+
+def test_known_depths_that_tell_no_contrast(basin):
+    known = *wells(BOWL, 12, 0)[:2], 500, 10
+    with pytest.raises(InputError, match="do not rise and fall"):
+        gravcore.invert_interface(basin, None, None, uncertainty=0.05, known=known)
+
+
+def test_depths_from_sea_level():
+    attrs = {
+        "upward": 10e3,
+        "long_name": "Bouguer anomaly",
+        "title": "Bouguer",
+        "crs": "EPSG:32749",
+    }
+    grid = xr.DataArray(
+        np.full(X.shape, -16.774), {"northing": NORTH, "easting": EAST}, attrs=attrs
+    )
+    ours = gravcore.invert_interface(grid, 400, 30e3, uncertainty=1, datum="sea-level")
+    theirs = gravcore.invert_interface(grid, 400, 40e3, uncertainty=1)
+    for depth in ours.depth, theirs.depth_below_sea_level, theirs.depth - 10e3:
+        np.testing.assert_allclose(depth, 31e3, atol=1)
+    assert "Bouguer" not in str(ours.depth.attrs) and ours.depth.attrs["crs"] == "EPSG:32749"
+    assert ours.depth.attrs["long_name"].endswith("below sea level")
+    with pytest.warns(DataWarning, match="above the ground, at a height of 20,000 m"):
+        gravcore.invert_interface(grid, 400, 30e3, uncertainty=1, height=50e3)

@@ -57,12 +57,18 @@ def find_interface(
     result = gravcore.invert_interface(
         grid, _contrast(settings.contrast), settings.reference_depth, callback=callback, **options
     )
-    low, high = float(result.depth.min()), float(result.depth.max())
-    job.finding(f"The depth runs from {low:,.0f} to {high:,.0f} m.")
+    also = ""
+    if result.datum == "data" and result.height:
+        also = f", which is {_span(result.depth - result.height)} below sea level"
+    job.finding(f"The depth runs from {_span(result.depth)}{also}.")
     for name, reason in result.reasons.items():
         if name != "fit" or result.converged:
             job.finding(reason)
     return result
+
+
+def _span(depth: xr.DataArray) -> str:
+    return f"{float(depth.min()):,.0f} to {float(depth.max()):,.0f} m"
 
 
 def _bound(text: str, name: str) -> float | None:

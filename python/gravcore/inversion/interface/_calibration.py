@@ -44,13 +44,14 @@ def calibrate(
     for left in reversed(range(_MOST_ROUNDS)):
         relief = solution.depths - contrast.reference
         terms = np.stack([np.ones(relief.size), relief])[list(sought)]
-        if sought.contrast and np.ptp(known.sampler @ relief) < 1e-3 and sought.reference:
+        under = known.sampler @ relief
+        if sought.contrast and np.abs(under - sought.reference * under.mean()).max() < 1e-3:
             raise _undetermined()
         kriging = Kriging(search.columns, known, solution.depths, errors, terms)
-        (deeper, growth), deviations = amounts = np.zeros((2, 2))
-        amounts[:, list(sought)] = kriging.amounts, np.sqrt(np.diag(kriging.covariance))
-        deeper, growth = amounts[0]
-        deeper = max(deeper, -contrast.reference)
+        amounts, deviations = np.zeros((2, 2))
+        amounts[list(sought)] = kriging.amounts
+        deviations[list(sought)] = np.sqrt(np.diag(kriging.covariance))
+        deeper, growth = max(float(amounts[0]), -contrast.reference), float(amounts[1])
         if deviations[1] > abs(1 + growth) / 2 or abs(contrast.outer) > _DENSEST:
             raise _undetermined()
         if (np.abs([deeper, growth]) <= np.maximum(_SETTLED * deviations, [0.1, 1e-3])).all():
@@ -65,10 +66,9 @@ def calibrate(
             errors, judged = resolution_errors(search, solution), contrast.outer
         else:
             solution = search.solve(contrast, guess=guess, noise=1 / solution.problem.inverse_sigma)
-    confusion = float(kriging.confusion()[-1]) if sought.contrast else 0.0
-    share = math.hypot(deviations[1], confusion)
-    level = math.hypot(deviations[0], confusion * np.mean(known.sampler @ relief))
-    return Calibration(solution, errors, kriging, level * sought[0], abs(contrast.outer) * share)
+    deviations[list(sought)] = np.hypot(deviations[list(sought)], kriging.bias)
+    level, share = map(float, deviations)
+    return Calibration(solution, errors, kriging, level, abs(contrast.outer) * share)
 
 
 def _first_guess(

@@ -249,7 +249,10 @@ class RoundColumns(Columns):
                 [east, right, south, north],
             ]
         )
-        return frame[(frame[:, 1::2] > frame[:, ::2] + 1e-9).all(axis=1)]
+        frame = frame[(frame[:, 1::2] > frame[:, ::2] + 1e-9).all(axis=1)]
+        halves = np.stack([frame, frame])  # none is wider than 180°, which all programs take
+        halves[0, :, 1] = halves[1, :, 0] = frame[:, :2].mean(axis=1)
+        return halves.reshape(-1, 4)
 
     def field(self, blocks: FloatArray, density: FloatArray) -> Any:
         bounds = self.tesseroids(blocks)

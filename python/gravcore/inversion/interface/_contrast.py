@@ -38,7 +38,7 @@ class Contrast:
         factor = np.ones(depths.shape) if self.profile is None else self.profile(depths)
         if self.decay is None:
             return factor
-        return factor * np.exp((self.reference - depths) / self.decay)
+        return factor * np.exp(np.clip((self.reference - depths) / self.decay, -50, 50))
 
     def blocks(
         self, outlines: FloatArray, start: Any, end: Any, size: Any

@@ -1,5 +1,6 @@
 """The arguments of an interface inversion, checked and brought onto its columns."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ def checked_data(grid: xr.DataArray, kernel: GravityField) -> Lattice:
 
 
 def checked_datum(datum: str, height: float | None, grid: xr.DataArray) -> Datum:
-    is_sea_level = choice("datum", datum, ("data", "sea-level")) != "data"
+    is_sea_level = choice("datum", re.sub("[ _]", "-", str(datum)), ("data", "sea-level")) != "data"
     stated = [at[k] for at in (grid.coords, grid.attrs) for k in ("upward", "height") if k in at]
     heights = np.asarray(stated[0] if stated else [])
     if height is not None:

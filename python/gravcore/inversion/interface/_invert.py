@@ -215,7 +215,8 @@ def _result(
     converged, reasons = point.chi2 <= ACCEPTED * search.target, {"datum": str(origin)}
     if search.noise is None:
         reasons |= estimated_noise((sigma, units))
-    reasons["fit"] = f"Chi-square per datum is {point.chi2:.3f}."
+    before = "" if correction is None else ", before the known depths correct the interface"
+    reasons["fit"] = f"Chi-square per datum is {point.chi2:.3f}{before}."
     if not converged:
         reasons["fit"] = missed(search.target, point.chi2, _ADVICE)
     reference = contrast.reference - origin.shift

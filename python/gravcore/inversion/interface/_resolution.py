@@ -21,7 +21,7 @@ _BROADEST = 1 / 8
 
 class Errors(NamedTuple):
     deviation: FloatArray  # of each column's depth, in metres
-    width: float  # the distance in metres over which errors are alike
+    width: FloatArray  # the distance in metres over which errors are alike there
 
 
 def resolution_errors(search: Search, solution: Solution) -> Errors:
@@ -38,7 +38,7 @@ def resolution_errors(search: Search, solution: Solution) -> Errors:
 
     step = math.sqrt(math.prod(columns.steps))
     broad = max(_BROADEST * math.sqrt(columns.size), 2) * step
-    shapes, fine = columns.prior((broad, broad)), _Blur(columns, step)
+    shapes, fine = columns.prior((broad, broad)), Blur(columns, step)
     missed, slopes, noisy, rough, rough_noise = np.zeros((5, columns.size))
     for _ in range(_TRIALS):
         relief = shapes.spread(np.sqrt(columns.areas) * random.normal(size=columns.size))
@@ -50,10 +50,11 @@ def resolution_errors(search: Search, solution: Solution) -> Errors:
         rough_noise += (noise - fine(noise)) ** 2 / _TRIALS
     inner = columns.nodes[columns.present]
     width = math.sqrt(np.median(missed[inner]) / np.median(slopes[inner]))
-    near, around = (_Blur(columns, share * max(width, step)) for share in (0.7, 1.5))
+    near, around = (Blur(columns, share * max(width, step)) for share in (0.7, 1.5))
     seen, by_noise = around(around((point.change - fine(point.change)) ** 2)), around(rough_noise)
     power = np.maximum(seen - around(by_noise), seen / 10) / around(around(rough))
-    return Errors(np.sqrt(power * near(near(missed)) + near(near(noisy))), width)
+    variance = power * near(near(missed)) + near(near(noisy))
+    return Errors(np.sqrt(variance), np.sqrt(around(missed) / around(slopes)))
 
 
 def _northward(columns: Columns, values: FloatArray) -> FloatArray:
@@ -61,7 +62,7 @@ def _northward(columns: Columns, values: FloatArray) -> FloatArray:
     return np.diff(rows, axis=0, append=rows[-2:-1]).ravel() / columns.steps[0]
 
 
-class _Blur:
+class Blur:
     """A weighted mean of the columns within about `length` metres."""
 
     def __init__(self, columns: Columns, length: float) -> None:
