@@ -52,8 +52,10 @@ def test_a_named_projection_holds(command, flags, spherical):
 
 def test_a_wide_map_is_doubted(command):
     gravcore.write_grid(gravcore.reproject_grid(gravcore.read_grid("wide.nc"), 32660), "map.nc")
-    assert "curvature" in command(*RUN, "map.nc", "--block-size", "300km").stderr
-    assert "on the sphere" in command(*RUN, "map.nc", "--projection", "sphere").stderr
+    assert "on the sphere" in command(*RUN, "map.nc").stderr
+    for flags in "--projection EPSG:32660", "-o model.den", "--method staged --stages base":
+        done = command(*RUN, "wide.nc", "--block-size", "300km", *flags.split())
+        assert done.returncode == 0 and "curvature" in done.stderr
 
 
 def test_a_stored_mesh_takes_the_data_along(command):
@@ -66,9 +68,9 @@ def test_a_stored_mesh_takes_the_data_along(command):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--method staged", "on a map only"),
+        ("--projection sphere --method staged", "on a map only"),
         ("--projection sphere --inducing-field 50000,60,0", "on a map only"),
-        ("-o model.den", "on the sphere"),
+        ("--projection sphere -o model.den", "on the sphere"),
     ],
 )
 def test_what_needs_a_map_is_refused(command, flags, words):

@@ -49,7 +49,7 @@ def invert(
 ) -> None:
     """Invert an anomaly for a 3D model of density or susceptibility.
 
-    Gravity in degrees that reaches over 800 km from its middle is modelled on the sphere.
+    Gravity that reaches over 800 km from its middle is modelled on the sphere.
 
     $ gravcore invert residual.nc --uncertainty 0.2 -o model.nc --plot model.png
     $ gravcore invert residual.nc --uncertainty 0.2 --norm compact --bounds -300 300 -o compact.nc
@@ -59,6 +59,7 @@ def invert(
     from gravcore.io._replacing import remove
     from gravcore.jobs import _invert as inverting
     from gravcore.jobs._mesh import DESIGN, build_mesh
+    from gravcore.jobs._projection import may_go_round
     from gravcore.jobs._station_data import read_station_data
     from gravcore.jobs._suspects import counted
     from gravcore.meshes._design import describe_mesh
@@ -82,9 +83,10 @@ def invert(
     with connect(scheduler) as job.client:
         sets, mapping = [], Printing(projection)
         columns = _one_a_field("--value", value, fields, required=len(fields) > 1)
+        needed = False if outputs.are_flat() else inverting.needs_sphere(settings)
         for name, column in zip(fields, columns, strict=True):
             units = mesh_field(name, inducing_field).units
-            sphere = inverting.may_go_round(job, units, mapping)
+            sphere = may_go_round(mapping, needed, units == "nT")
             one = read_station_data(file, column, mapping, table_options, sphere=sphere)
             one = counted(one, Printing(suspects), bounded=settings.mesh is not None)
             sets.append(_in_units(one, units, file, table_options))
@@ -93,8 +95,8 @@ def invert(
             say("Each datum is fitted to within its own uncertainty.")
             errors = [own]
         first = sets[0]
-        if sphere:
-            inverting.check_reach(first, job, named=projection.crs is not None)
+        if not inducing_field:
+            inverting.check_reach(first, job, "--projection")
         mesh = build_mesh(first.coordinates, _ground(dem, first), fields, job, first.spherical)
         outputs.check_mesh(mesh)
         say(f"{sum(one.values.size for one in sets):,} data; {describe_mesh(mesh)}.")

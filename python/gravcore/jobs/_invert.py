@@ -12,12 +12,10 @@ import gravcore
 from gravcore.base._checks import FloatArray, choice
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._crs import WGS84, is_sphere
 from gravcore.geo._sphere import FLAT_REACH
 from gravcore.geo._stations import column, which
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
-from gravcore.jobs._projection import Projecting
 from gravcore.jobs._start import Known
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs.settings._invert import InversionSettings, MachineSettings
@@ -32,6 +30,7 @@ ONLY_IF_SMOOTH = (
 )
 
 _WIDEST_RANGE = 5000.0  # kg/m³, from a cave to massive ore
+_FLAT_SLACK = 1.05  # a map and the sphere differ on where the middle is
 _STRONGEST = 1.0  # SI
 _SHARED = "smoothness", "depth_weighting", "target", "truncation"
 _LINEAR, _STAGED = ("norm", "robust", "trade_off", "regional"), ("stages", "base_degree")
@@ -57,31 +56,30 @@ def check_method(job: Inverting, fields: list[str]) -> None:
         raise InputError(f'{job.spell("method")} is "staged", which is for gravity only: g_z.')
 
 
-def may_go_round(job: Inverting, units: str, mapping: Projecting) -> bool:
-    """Whether the sphere is open to data in these `units`. A stored mesh settles it."""
-    settings = job.settings
-    if stored := settings.mesh and read_mesh(settings.mesh):
-        if not stored.spherical:
-            return False
-        mapping.choose("crs", WGS84, "the mesh lies on the sphere")
-    if units == "nT" and is_sphere(mapping.settings.crs):
-        raise InputError("Susceptibility is found on a map only. Give a projection in metres.")
-    return units != "nT"
+def needs_sphere(settings: InversionSettings) -> bool | None:
+    """True for a stored mesh on the sphere, False for a flat one or for stages, and else None."""
+    if settings.method == "staged":
+        return False
+    return read_mesh(settings.mesh).spherical if settings.mesh else None
 
 
-def check_reach(data: StationData, job: Inverting, named: bool) -> None:
-    """Refuse stages on the sphere, and doubt gravity on a wide map unless that was `named`."""
+def check_reach(data: StationData, job: Inverting, projection: str) -> None:
+    """Refuse stages on the sphere, and doubt gravity on a wide map. `projection` is its setting."""
     if data.spherical and job.settings.method == "staged":
         raise InputError(
-            'A staged model is found on a map only, but these data go to the sphere. Use "occam", '
-            "cut out a region, or name a projection in metres."
+            'A staged model is found on a map only, not on the sphere. Use "occam", or set '
+            f"{projection} to a projection in metres."
         )
-    far = np.hypot(np.ptp(data.coordinates[0]), np.ptp(data.coordinates[1])) / 2
-    if data.crs and not (data.spherical or named) and far > FLAT_REACH:
+    if data.spherical or data.units == "nT":
+        return
+    east, north = (axis - (axis.min() + axis.max()) / 2 for axis in data.coordinates[:2])
+    if (far := np.hypot(east, north).max()) > _FLAT_SLACK * FLAT_REACH:
         warn(
-            f"The data reach {far / 1000:,.0f} km from their middle, but stay on their flat map. "
-            "The Earth's curvature changes the field of a layer of that radius by about "
-            f"{far / (2 * MEAN_EARTH_RADIUS):.0%}. Give --projection sphere to allow for it."
+            f"The data reach {far / 1000:,.0f} km from their middle, but the model is flat. The "
+            "Earth's curvature changes the field of a layer of that radius by about "
+            f"{far / (2 * MEAN_EARTH_RADIUS):.0%}."
+            + f' To allow for it, set {projection} to "sphere".'
+            * bool(data.crs)
         )
 
 

@@ -53,6 +53,16 @@ def goes_round(longitude: ArrayLike, latitude: ArrayLike, job: Projecting) -> bo
     return is_sphere(job.choose("crs", WGS84, reason))
 
 
+def may_go_round(job: Projecting, needed: bool | None, magnetic: bool) -> bool:
+    """Whether the sphere is open to a job for which it is `needed`, unwanted, or either (None)."""
+    asked = is_sphere(job.settings.crs)
+    if magnetic and (asked or needed):
+        raise InputError("Magnetic data are modelled on a map only. Give a projection in metres.")
+    if needed:
+        job.choose("crs", WGS84, "the mesh lies on the sphere")
+    return not magnetic and (asked or needed is not False)
+
+
 def _without_strays(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A slip of the pen must not choose the map."""
     near = ~far_away((longitude - longitude[longitude.size // 2] + 180) % 360, latitude)
@@ -77,7 +87,9 @@ def on_map(
     own = table.attrs.get("crs")
     projected = own is not None and parse_crs(own).is_projected
     local = "latitude" not in table or (own_first and job.settings.crs is None)
-    asked = sphere and is_sphere(job.settings.crs)
+    asked = sphere and (
+        goes_round(*geographic(table), job) if projected else is_sphere(job.settings.crs)
+    )
     if set(PROJECTED) <= set(table) and (projected or local) and not asked:
         east, north = column(table, "easting"), column(table, "northing")
         crs = own_map(job, own)

@@ -191,8 +191,9 @@ class _Runner:
         self.page = Page(folder, report, painter)
 
     def work(self, fresh: bool, client: Any) -> None:
-        wanted = [step for step in STEPS if self.project.sections[step.name].changed()]
-        products = {key: value for step in wanted for key, value in step.announces.items()}
+        products: dict[str, Any] = {}
+        for step in STEPS:
+            products |= step.announces(self.project.sections[step.name])
         digests = {key: digest(value) for key, value in products.items()}
         with self._noting():  # a faulty overlay should not wait for the end of a long run
             self.page.overlays = read_overlays(self.report)

@@ -110,7 +110,7 @@ class Step(Generic[S]):
     added: projects were saved before it existed, so it enters their seals only with a setting.
     slow: before it works, the later steps may `foresee` a refusal.
     foresee: is given the products so far, and all sections' settings. It keeps nothing.
-    announces: products that all steps find from the start, if its section has settings.
+    announces: from its settings, products that all steps find from the start.
     """
 
     name: str
@@ -122,4 +122,4 @@ class Step(Generic[S]):
     added: bool = False
     slow: bool = False
     foresee: Callable[[Task[S], Mapping[str, Settings]], None] | None = None
-    announces: Mapping[str, Any] = field(default_factory=dict)
+    announces: Callable[[S], Mapping[str, Any]] = lambda settings: {}

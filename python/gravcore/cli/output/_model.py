@@ -51,6 +51,14 @@ class ModelOutputs:
         if is_ubc:
             check_outputs([self.model.with_suffix(".msh")], inputs)
 
+    def are_flat(self) -> bool:
+        """Whether a file's format has no room for degrees."""
+        from gravcore.io.models._models import model_output_format
+        from gravcore.io.tables._write_table import table_output_format
+
+        fit = self.fit and str(self.fit) != "-" and table_output_format(self.fit, None)
+        return model_output_format(self.model) in ("ubc", "vtr") or fit in ("ubc", "grablox", "gbm")
+
     def check_mesh(self, mesh: Any) -> None:
         from gravcore.io.models._models import model_output_format
 

@@ -94,6 +94,11 @@ def _applies(task: Task[InterfaceSection]) -> bool:
     return p.MAGNETIC not in task and bool(task.settings.changed())
 
 
+def _announces(settings: InterfaceSection) -> dict[str, str]:
+    reason = "distant terrain pulls with tens of mGal, which would shift the interface"
+    return {p.WHOLE_TERRAIN: reason} if settings.changed() else {}
+
+
 INTERFACE = Step(
     "interface",
     "Interface",
@@ -102,7 +107,5 @@ INTERFACE = Step(
     _present,
     _applies,
     added=True,
-    announces={
-        p.WHOLE_TERRAIN: "distant terrain pulls with tens of mGal, which would shift the interface"
-    },
+    announces=_announces,
 )

@@ -10,7 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._errors import InputError, warn
-from gravcore.jobs._invert import Measured, check_method, describe_model, fit_of, inverter, running
+from gravcore.jobs._invert import (
+    Measured,
+    check_method,
+    check_reach,
+    describe_model,
+    fit_of,
+    inverter,
+    needs_sphere,
+    running,
+)
 from gravcore.jobs._station_data import StationData
 from gravcore.jobs._words import count, figures, span
 from gravcore.jobs.settings._declare import Settings
@@ -75,7 +84,9 @@ def _invert(task: Modelling) -> None:
         )
     settle(task)
     table = observations(task, MOST_DATA)
-    mesh = settled_mesh(task, StationData.of(table, "observed", signal.units, task[p.CRS]))
+    stations = StationData.of(table, "observed", signal.units, task[p.CRS])
+    check_reach(stations, task, "projection.crs")
+    mesh: Any = settled_mesh(task, stations)  # a BlockMesh wherever boxes were fitted
     table, detail = without_detail(task, table, mesh)
     task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
@@ -164,4 +175,17 @@ def _level(task: Modelling, data: pd.DataFrame) -> float:
     return task.choose("level", float(f"{data['observed'].mean():.6g}"), reason)
 
 
-INVERSION = Step("inversion", "Fit", InversionSection, _work, present_model, foresee=_foresee)
+def _announces(settings: InversionSection) -> dict[str, bool]:
+    needed = None if settings.method == "none" else needs_sphere(settings)
+    return {} if needed is None else {p.NEEDS_SPHERE: needed}
+
+
+INVERSION = Step(
+    "inversion",
+    "Fit",
+    InversionSection,
+    _work,
+    present_model,
+    foresee=_foresee,
+    announces=_announces,
+)

@@ -13,7 +13,14 @@ from gravcore.geo._crs import WGS84, far_away, parse_crs, transform
 from gravcore.geo._grids import Lattice, lattice
 from gravcore.geo._interpolation import reproject_grid
 from gravcore.geo._stations import column, geographic, which
-from gravcore.jobs._projection import check_scale, goes_round, local_map, on_map, own_map
+from gravcore.jobs._projection import (
+    check_scale,
+    goes_round,
+    local_map,
+    may_go_round,
+    on_map,
+    own_map,
+)
 from gravcore.jobs._words import count, length
 from gravcore.jobs.settings._declare import Kind, setting
 from gravcore.jobs.settings._grid import ProjectionSettings
@@ -63,6 +70,10 @@ def _work(task: Task[ProjectionSection]) -> None:
         task.note("The positions are taken as metres on a local map, since no system is stated.")
 
 
+def _may_go_round(task: Task[ProjectionSection]) -> bool:
+    return may_go_round(task, task.get(p.NEEDS_SPHERE), p.MAGNETIC in task)
+
+
 def _within(region: Region, east: FloatArray, north: FloatArray, degrees: bool) -> BoolArray:
     east = _east_of(region[0], east) if degrees else east
     along = (east >= region[0] - _SLACK) & (east <= region[1] + _SLACK)
@@ -80,9 +91,7 @@ def _project_stations(task: Task[ProjectionSection], stations: pd.DataFrame) -> 
         stations = _cut(task, stations, _within(region, *geographic(stations), True))
     elif region and task.settings.crs == WGS84:
         raise InputError("On the sphere, projection.region needs degrees, and so do the stations.")
-    sphere = p.MAGNETIC not in task and (in_degrees or not region)
-    if sphere and (own := stations.attrs.get("crs")) and parse_crs(own).is_projected:
-        goes_round(*geographic(stations), task)
+    sphere = (in_degrees or not region) and _may_go_round(task)
     east, north, task[p.CRS] = on_map(stations, task, own_first=False, sphere=sphere)
     stations = _placed(stations, east, north, task[p.CRS])
     if region and not in_degrees:
@@ -126,7 +135,7 @@ def _project_grid(task: Task[ProjectionSection], grid: xr.DataArray) -> xr.DataA
     if region := task.settings.region:
         grid = _cut_grid(grid, region)
     nodes = lattice(grid)
-    if p.MAGNETIC not in task and (places := _on_globe(nodes)) and goes_round(*places, task):
+    if _may_go_round(task) and (places := _on_globe(nodes)) and goes_round(*places, task):
         task[p.CRS] = WGS84
         return grid.assign_attrs(crs=WGS84) if nodes.geographic else _in_degrees(task, nodes)
     crs = local_map(task, nodes.east, nodes.north) if nodes.geographic else own_map(task, nodes.crs)
