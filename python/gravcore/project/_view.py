@@ -18,7 +18,7 @@ from gravcore.plot._maps import plot_map
 from gravcore.project._drawing import Drawing
 from gravcore.project._folder import Folder
 from gravcore.project._painter import Painter
-from gravcore.project._products import CRS, STATIONS, Product
+from gravcore.project._products import CRS, FROM_GRID, STATIONS, Product
 from gravcore.project._step import Record
 from gravcore.project.report._settings import ReportSettings
 
@@ -140,5 +140,6 @@ class View(Generic[S]):
 
     def map(self, name: str, caption: str, grid: xr.DataArray, **options: Any) -> None:
         """A figure of `grid` with the stations and overlays. `options` are those of `plot_map`."""
-        options = {"stations": self.products.get(STATIONS), "overlays": self.overlays} | options
+        stations = None if FROM_GRID in self else self.products.get(STATIONS)
+        options = {"stations": stations, "overlays": self.overlays} | options
         self.figure(name, caption, partial(plot_map, grid, **options))

@@ -19,6 +19,7 @@ from gravcore.project.steps._mesh import stride_for
 from gravcore.solvers._progress import Progress
 
 _MOST_NODES = 70_000  # a globe of 1°
+_DEEP = 10e3  # m; such an interface is drawn in km
 _NUMBERS = (
     "reference_depth",
     "reference_depth_deviation",
@@ -87,6 +88,8 @@ def _present(view: View[InterfaceSection]) -> None:
     )
     for (name, grid), caption in zip(view[p.INTERFACE].items(), captions, strict=True):
         view.grid_file(f"{name}.nc", grid)
+        if grid.attrs.get("units") == "m" and results["range"][1] > _DEEP:
+            grid = grid.copy(data=grid.values / 1000).assign_attrs(units="km")
         view.map(name, f"{caption} It is in {name}.nc.", grid, stations=None)
 
 
