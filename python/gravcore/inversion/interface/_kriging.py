@@ -147,7 +147,8 @@ class Kriging:
         scale = np.array([size := float(np.sqrt(np.mean(self.misfits**2))) + 1e-3, usual, size])
 
         def sizes(logarithms: FloatArray, counts: tuple[bool, bool]) -> Sizes:
-            return Sizes(*map(float, scale * np.exp(logarithms) * [counts[0], 1, counts[1]]), 0.0)
+            other, reach, scatter = map(float, scale * np.exp(logarithms))
+            return Sizes(counts[0] * other, reach, counts[1] * scatter, 0.0)
 
         def cost(logarithms: FloatArray, counts: tuple[bool, bool]) -> float:
             other, reach, scatter, _ = sizes(logarithms, counts)

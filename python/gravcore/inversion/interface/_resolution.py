@@ -40,9 +40,10 @@ def resolution_errors(search: Search, solution: Solution) -> Errors:
     broad = max(_BROADEST * math.sqrt(columns.size), 2) * step
     shapes, fine = columns.prior((broad, broad)), Blur(columns, step)
     missed, slopes, noisy, rough, rough_noise = np.zeros((5, columns.size))
-    for _ in range(_TRIALS):
+    for trial in range(_TRIALS):
         relief = shapes.spread(np.sqrt(columns.areas) * random.normal(size=columns.size))
         found, noise = recovered(misfit.forward(relief)), recovered(random.normal(size=misfit.rows))
+        search.reporter.watch(solver.unchanged()._replace(chi2=point.chi2), (trial + 1) / _TRIALS)
         missed += (found - relief) ** 2
         slopes += _northward(columns, found - relief) ** 2
         rough += (found - fine(found)) ** 2

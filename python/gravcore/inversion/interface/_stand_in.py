@@ -15,7 +15,7 @@ from gravcore.solvers.preconditioners._schedule import Surrogate
 
 class StandIns:
     def __init__(self, columns: Columns) -> None:
-        self._columns, values = columns, columns.grid.values[columns.present]
+        self._columns, values = columns, np.zeros(columns.stations[0].size)
         kernel = columns.kernel
         self._data = DataSet(kernel, kernel.units, columns.stations, values.shape, values, None)
         self._last: Survey | None = None
