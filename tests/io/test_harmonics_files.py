@@ -99,6 +99,13 @@ def test_a_cut_anywhere_is_named(read, by_order, errors):
         read(header(7), *RANDOM.permutation(rows[1:])[:-9])
 
 
+def test_a_cut_is_named_among_numbers_of_any_length(read):
+    text = "".join(lines(4, form="{}", errors="")).replace(f" {S[2, 0]}\n", " 0.0\n").rstrip()
+    for lost in range(1, len(text.split()[-1])):
+        with pytest.raises(InputError, match="cut off"):
+            read(header(4), text[:-lost])
+
+
 def test_orders_may_stop_before_the_degrees(read):
     wanted = np.where(np.arange(41) <= 35, C, 0)
     assert np.array_equal(read(header(40), *lines(40, widest=35)).cosine, wanted)

@@ -24,7 +24,9 @@ def check_last_line(data: bytes, start: int, file: Path) -> None:
         return
     if is_ended and len(before) < _PROOF:
         return
-    forms = [_form(cells[-1]) for cells in before]
+    # Programs that write the fewest digits give 0 no exponent.
+    numbers = [cells[-1] for cells in before]
+    forms = [_form(number) for number in [one for one in numbers if one.strip(b"+-0.")] or numbers]
     size, exponent = _form(last[-1])
     is_zero = not last[-1].strip(b"+-0.")
     is_short = exponent < min(digits for _, digits in forms) and not (is_zero and is_ended)
