@@ -42,7 +42,7 @@ def anomaly(
 
     A grid of gravity or of free-air anomalies, with --dem, gives a complete Bouguer grid. By
     default a grid has --curvature and ellipsoidal heights, and stations have neither. Stations
-    on a continent, and a --radius beyond 166.7 km, get --curvature.
+    on a continent, and a --radius beyond 800 km, get --curvature.
 
     $ gravcore anomaly stations.csv --density 2.5 -o anomalies.csv
     $ gravcore anomaly stations.csv --dem dem.tif --estimate-density parasnis -o complete.csv

@@ -44,9 +44,9 @@ def suit_area(job: Job[AnomalySettings], wide: bool, proven: bool) -> None:
 
     Stations with gravity get a `proven` bound of the terrain's error.
     """
-    far = bool(job.settings.dem) and (in_metres(job.settings.radius) or 0) > CAP_RADIUS
+    far = bool(job.settings.dem) and (in_metres(job.settings.radius) or 0) > FLAT_REACH
     if far:
-        job.choose("curvature", True, "terrain beyond 166.7 km lies well under the horizon")
+        job.choose("curvature", True, "distant terrain lies well under the horizon")
     elif wide:
         job.choose("curvature", True, "on so wide an area the Earth is not flat")
     if wide and far and proven:

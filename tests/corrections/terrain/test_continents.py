@@ -121,6 +121,21 @@ def test_a_flat_earth_is_warned_of_with_its_error():
     assert stated_range(caught) == pytest.approx([errors.min(), errors.max()], abs=0.1)
 
 
+def test_radii_given_for_heights_are_named():
+    with pytest.warns(DataWarning, match="If that is its radius"):
+        topographic_effect((0, 0, RADIUS), rough(*AREAS["globe, cells"]), curvature=True)
+
+
+def test_the_usual_radius_rounded_up_keeps_a_local_survey_flat(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    axis = np.arange(-2, 2.1, 0.25)
+    gravcore.write_grid(make_grid(np.full((17, 17), 2e3), axis, axis, geographic=True), "dem.nc")
+    table = {"longitude": [0, 0.1], "latitude": 0, "elevation": 2000, "gravity": 977_500}
+    pd.DataFrame(table).to_csv("data.csv", index=False)
+    done = command("anomaly", "data.csv", "--dem", "dem.nc", "--radius", "167km", "-o", "out.csv")
+    assert done.returncode == 0 and "curvature" not in done.stderr
+
+
 @pytest.fixture
 def survey():
     """Stations on land, on ships and in the air, where there is nothing but the terrain."""

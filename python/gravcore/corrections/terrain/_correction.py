@@ -25,7 +25,6 @@ from gravcore.corrections.terrain._landscape import Landscape, length_text
 from gravcore.corrections.terrain._options import TerrainOptions, terrain_options
 from gravcore.corrections.terrain._station_sum import ReliefSum
 from gravcore.corrections.terrain._topography import checked_ring
-from gravcore.geo._sphere import FLAT_REACH
 from gravcore.geo._stations import column, column_or, geographic, require_table, which
 
 Columns = dict[str, FloatArray]
@@ -242,16 +241,10 @@ class SurveyTerrain:
         if self.hammer is not None:
             added["hammer_correction"] = density * self.hammer
             added["terrain_correction"] += added["hammer_correction"]
-        if not self.curvature and self._is_wide():
+        if not self.curvature and self.scene is not None and self.scene.is_wide:
             on_sphere = partial(self._on_sphere, layers, density)
             warn_if_flat("the anomaly", _total(added), on_sphere)
         return added
-
-    def _is_wide(self) -> bool:
-        """Within 166.735 km of a local survey, a flat Earth is a convention and no fault."""
-        if self.scene is None:
-            return False
-        return bool(self.scene.farthest.max() > CAP_RADIUS or self.scene.width > 2 * FLAT_REACH)
 
     def _on_sphere(self, layers: Layers, density: float, rows: IntArray) -> FloatArray:
         """What takes the place of these rows' corrections on a round Earth, beside the slab."""

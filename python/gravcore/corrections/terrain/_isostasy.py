@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravcore.base._checks import Coordinates, FloatArray, positions, positive, rock_density
+from gravcore.base._checks import Coordinates, FloatArray, positive, rock_density
 from gravcore.base._constants import CRUST_DENSITY, SEA_WATER_DENSITY
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
@@ -16,6 +16,7 @@ from gravcore.corrections.terrain._landscape import Landscape, sea_cells
 from gravcore.corrections.terrain._quadtree_sum import ReliefTerm
 from gravcore.corrections.terrain._topography import (
     Chosen,
+    checked_stations,
     checked_sum,
     checked_tolerance,
     checked_water,
@@ -111,7 +112,7 @@ def isostatic_effect(
     >>> print(f"{gravcore.isostatic_effect((0, 0, 1000), dem, radius=20_000):.1f} mGal")
     -15.3 mGal
     """
-    points, shape = positions(coordinates)
+    points, shape = checked_stations(coordinates)
     loads = rock_density(density), checked_water(water_density)
     crust, atol = checked_crust(crust_thickness, moho_contrast), checked_tolerance(atol)
     if not points[2].size:

@@ -22,6 +22,7 @@ from gravcore.corrections.terrain._dem_rings import (
 )
 from gravcore.corrections.terrain._quadtree_sum import Cells, ReliefTerm, surface_heights
 from gravcore.corrections.terrain._wide_map import in_degrees
+from gravcore.geo._sphere import FLAT_REACH
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +34,7 @@ Namer = Callable[[BoolArray], str]
 SURFACES = ("smooth", "steps")
 VOIDS = ("fill", "zero", "error")
 _NEAR_EDGE = 2.0  # cells; a DEM cut to the survey may fall this short of its outermost stations
+_USUAL_RADIUS = 170e3  # m; that of the cap, as people round it
 _MOST_LAKES = 500
 
 
@@ -44,8 +46,8 @@ class Landscape:
     """Each DEM serves a station from where the finer one ends to the largest circle that it holds.
 
     `ground` is the finest DEM's height at each station. `reach` is the distance to which the DEMs
-    surround it, negative for one outside them; `off` marks those that are well outside. No
-    terrain counts beyond `farthest`, and `width` is roughly that of the survey.
+    surround it, negative for one outside them; `off` marks those that are well outside. Unless
+    it `is_wide`, a flat Earth is a convention and no fault.
     """
 
     def __init__(
@@ -77,13 +79,12 @@ class Landscape:
         for each in dems:
             if each.geographic and (bad := np.abs(locator(each)[1]) > 90).any():
                 raise InputError(f"The latitude of {namer(bad)} is beyond 90°.")
-        self.farthest = np.minimum(dems[-1].farthest(*places[-1]), radius)
-        self.width = dems[-1].cell_size * np.linalg.norm(
-            [np.ptp(at[~self.off]) for at in places[-1]]
-        )
+        farthest = min(dems[-1].farthest(*places[-1]).max(), radius)
+        width = dems[-1].cell_size * np.hypot(*(np.ptp(at[~self.off]) for at in places[-1]))
+        self.is_wide = farthest > _USUAL_RADIUS or width > 2 * FLAT_REACH
         ends = [np.minimum(each, radius) for each in clearances[:-1]]
         sources = list(dems)
-        if curvature and self.farthest.max() > 2 * CAP_RADIUS and (far := in_degrees(dems[-1])):
+        if curvature and farthest > 2 * CAP_RADIUS and (far := in_degrees(dems[-1])):
             system = False, dems[-1].crs
             sources.append(far)
             places.append(far.locate(*in_system(*locator(dems[-1]), system, far)))

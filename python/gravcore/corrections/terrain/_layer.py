@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gravcore.base._checks import Coordinates, FloatArray, positions, scalar
+from gravcore.base._checks import Coordinates, FloatArray, scalar
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
 from gravcore.corrections.terrain._dem import Dem, as_raster, metres_in_unit, once_round
@@ -18,6 +18,7 @@ from gravcore.corrections.terrain._topography import (
     Chosen,
     by_number,
     checked_ring,
+    checked_stations,
     checked_sum,
     checked_tolerance,
     locator_of,
@@ -100,7 +101,7 @@ def layer_effect(
     >>> print(f"{gravcore.layer_effect((110, -8, 0), -400, top=0, thickness=thickness):.1f} mGal")
     -33.5 mGal
     """
-    points, shape = positions(coordinates)
+    points, shape = checked_stations(coordinates)
     outer, inner = checked_ring(radius, 0.0, points[0].shape)
     atol = checked_tolerance(atol)
     cells, upper, lower, excess = _blocks(contrast, top, bottom, thickness)

@@ -13,6 +13,7 @@ from gravcore.base._checks import (
     Coordinates,
     FloatArray,
     IntArray,
+    Points,
     choice,
     one_each,
     positions,
@@ -20,9 +21,8 @@ from gravcore.base._checks import (
     rock_density,
     scalar,
 )
-from gravcore.base._constants import CRUST_DENSITY, SEA_WATER_DENSITY
+from gravcore.base._constants import CRUST_DENSITY, MEAN_EARTH_RADIUS, SEA_WATER_DENSITY
 from gravcore.base._errors import InputError, listing, warn
-from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.corrections.terrain._dem import Dem, Dems, elevation_models
 from gravcore.corrections.terrain._dem_rings import Locator, in_system
 from gravcore.corrections.terrain._flatness import ROUGH_ATOL, warn_if_flat
@@ -38,6 +38,7 @@ Chosen: TypeAlias = "IntArray | slice"
 
 PLACEMENTS = ("keep", "lift", "drape")
 BURIED = 0.1  # m; so far under the DEM, a station is off by 0.02 mGal
+_LEAST_RADIUS = 6.3e6  # m
 _LEAST_ATOL = 1e-8  # mGal; the rounding of a long sum is not far below
 
 
@@ -133,8 +134,8 @@ def topographic_effect(  # type: ignore[misc]
     -----
     DataWarning
         If stations lie under the DEM or beside it, if it has voids, or if it falls short of
-        `radius`. If terrain counts beyond 166.735 km and a flat Earth is off by over 1 mGal, with
-        the size of that error.
+        `radius`. If a flat Earth is off by over 1 mGal on a continent or beyond 166.735 km, with
+        the size of that error. If the heights look like radii.
 
     Notes
     -----
@@ -155,7 +156,7 @@ def topographic_effect(  # type: ignore[misc]
     >>> print(f"{gravcore.topographic_effect((0, 0, 1000), dem, radius=20_000):.1f} mGal")
     109.2 mGal
     """
-    points, shape = positions(coordinates)
+    points, shape = checked_stations(coordinates)
     up = points[2]
     density = density if np.ndim(density) == 2 else rock_density(density)
     if np.ndim(density) == 2 and not hasattr(density, "dims"):
@@ -186,6 +187,16 @@ def topographic_effect(  # type: ignore[misc]
     return (effect.reshape(shape), bound.reshape(shape)) if return_bound else effect.reshape(shape)
 
 
+def checked_stations(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
+    points, shape = positions(coordinates)
+    if (points[2] > _LEAST_RADIUS).any():
+        warn(
+            f"A station is {length_text(points[2].max())} above sea level. If that is its radius, "
+            f"subtract {MEAN_EARTH_RADIUS} m: terrain and layers take heights."
+        )
+    return points, shape
+
+
 def checked_sum(
     what: str,
     terms: Callable[[Chosen, bool], tuple[Landscape, list[ReliefTerm]]],
@@ -204,7 +215,7 @@ def checked_sum(
     def on_sphere(chosen: IntArray) -> FloatArray:
         return sum_layers([terms(chosen, True)[1]], chosen.size, ROUGH_ATOL, proven=True)[0][0]
 
-    if not curvature and scene.farthest.max() > CAP_RADIUS and not _is_a_slab(layers, scene):
+    if not curvature and scene.is_wide and not _is_a_slab(layers, scene):
         warn_if_flat(what, effect, on_sphere)
     return effect, bound
 
