@@ -63,8 +63,9 @@ def layers(
 def _of_table(
     file: Path, value: str | None, height: float | None, dem: Path | None, job: Any, options: Any
 ) -> Any:
+    from gravcore.corrections._bouguer_grid import STRIPPED
     from gravcore.geo._stations import column_or, require_columns
-    from gravcore.jobs._layers import STRIPPED, strip_stations
+    from gravcore.jobs._layers import strip_stations
     from gravcore.jobs._reduce import read_stations
     from gravcore.jobs._station_data import value_column
 
@@ -86,20 +87,19 @@ def _of_table(
 def _of_grid(
     file: Path, value: str | None, height: float | None, dem: Path | None, job: Any, options: Any
 ) -> Any:
-    from gravcore.corrections._bouguer_grid import own_height
-    from gravcore.jobs._layers import STRIPPED, strip_grid
+    from gravcore.corrections._bouguer_grid import STRIPPED, is_stripped, label_of, own_height
+    from gravcore.jobs._layers import strip_grid
     from gravcore.jobs._station_data import unit_factor
 
     grid = gravcore.read_grid(file, variable=value, **options)
-    if grid.name == STRIPPED:
+    if is_stripped(grid):
         raise _stripped_already(file, "to the anomaly that it was made from")
     factor = unit_factor(grid.attrs.get("units"), "mGal", file, "Is it a DEM?")
     grid = grid.copy(data=factor * grid.values.astype(float)).assign_attrs(units="mGal")
     if (level := own_height(grid) if height is None else height) is None:
         say("The grid states no height, so it is taken to lie on the ground. --height gives one.")
         level = 0.0
-    label = f"{grid.name} {grid.attrs.get('anomaly_kind', '')} {grid.attrs.get('long_name', '')}"
-    done = _done(grid, grid, label, grid.attrs.get("density"), dem)
+    done = _done(grid, grid, label_of(grid), grid.attrs.get("density"), dem)
     stripped, found = strip_grid(grid, level, done, job)
     title = f"{grid.attrs.get('long_name', 'Anomaly')}, stripped of {', '.join(found)}"
     stated = {} if height is None else {"upward": height}

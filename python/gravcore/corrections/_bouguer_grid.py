@@ -23,6 +23,7 @@ from gravcore.geo._grids import Lattice, lattice
 
 _ABSOLUTE = 9e5  # mGal; above this a grid holds gravity itself, not an anomaly
 _BYTES_A_NODE = 900
+STRIPPED = "stripped_anomaly"
 NODES = "nodes"  # in place of an environment: on or over whatever the DEM has there
 
 
@@ -159,15 +160,28 @@ def bouguer_points(
     return anomaly, kind, "; ".join(survey.formulas(added, density).values())
 
 
+def label_of(grid: xr.DataArray) -> str:
+    """All that a grid says of its kind, in lower case."""
+    texts = grid.name, *map(grid.attrs.get, ("anomaly_kind", "long_name"))
+    return " ".join(map(str, texts)).lower()
+
+
+def is_stripped(grid: xr.DataArray) -> bool:
+    """Whether `gravcore layers` or a run has taken layers off it."""
+    return grid.name == STRIPPED or str(grid.attrs.get("long_name")).startswith("Stripped ")
+
+
 def _refuse_reduced(gravity: xr.DataArray) -> None:
-    label = " ".join(
-        str(text).lower()
-        for text in (gravity.name, *map(gravity.attrs.get, ("anomaly_kind", "long_name")))
-    )
+    label = label_of(gravity)
     if "bouguer" in label or "isostatic" in label:
         raise InputError(
             "The gravity grid is already a Bouguer or isostatic anomaly, and would be corrected "
             "twice. Use it as it is, or start from the free-air grid."
+        )
+    if is_stripped(gravity):
+        raise InputError(
+            "The gravity grid is stripped of layers, so its sea or ice would be removed twice. "
+            "Correct the free-air grid for the terrain first, and strip the result."
         )
     if (units := str(gravity.attrs.get("units", "mGal")).strip()).lower() not in (
         "mgal",

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gravcore.base._checks import choice
 from gravcore.base._constants import CRUST_DENSITY
-from gravcore.base._errors import InputError, warn
+from gravcore.base._errors import InputError
 from gravcore.corrections.terrain._dem import as_raster, metres_in_unit, once_round
 from gravcore.corrections.terrain._dem_rings import on_cells
 from gravcore.corrections.terrain._layer import without_dummies
@@ -54,6 +54,13 @@ class Layer:
     def grid(self) -> xr.DataArray:
         return next(v for v in (*self.extent.values(), self.density) if isinstance(v, xr.DataArray))
 
+    def surfaces(self, grid: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        """Its top and its bottom on the nodes of `grid`."""
+        top, bottom, thickness = (
+            on_nodes(self.extent.get(key, np.nan), grid) for key in ("top", "bottom", "thickness")
+        )
+        return top.fillna(bottom + thickness), bottom.fillna(top - thickness)
+
 
 def read_layers(done: Reduction, job: Stripping) -> tuple[list[Layer], float]:
     """The layers, and the density of the rock that takes their place."""
@@ -63,14 +70,11 @@ def read_layers(done: Reduction, job: Stripping) -> tuple[list[Layer], float]:
             raise InputError(f"Name the layers, in {job.spell('crust')} or {job.spell('grids')}.")
     reason = "that of the Bouguer correction" if done.density else "the usual density of the crust"
     reference = job.choose("reference", done.density or CRUST_DENSITY, reason)
-    own = [_own(each, at, reference, done) for at, each in enumerate(job.settings.grids, 1)]
+    own = [_own(each, at, done, job) for at, each in enumerate(job.settings.grids, 1)]
     model = list(_of_model(own, done, job))
     names = [*{layer.name for layer in model}, *(layer.name for layer in own)]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f'Two layers are called "{twice[0]}". Remove one, or rename it.')
-    for matter in _HEAVIEST:
-        if all(any(layer.matter == matter for layer in some) for some in (model, own)):
-            warn(f"Both CRUST1.0's {matter} and your own are stripped, so it may count twice.")
     if not names:
         raise InputError(f"{job.spell('strip')} names no layer.")
     return model + own, reference
@@ -111,7 +115,7 @@ def _of_model(own: list[Layer], done: Reduction, job: Stripping) -> Iterator[Lay
             yield Layer(name, part if part in _HEAVIEST else "rock", extent, one["density"], ground)
 
 
-def _own(given: GridLayer, number: int, reference: float, done: Reduction) -> Layer:
+def _own(given: GridLayer, number: int, done: Reduction, job: Stripping) -> Layer:
     name, extent = given.name or f"layer_{number}", dict[str, Value]()
     for key, value in given.only("top", "bottom", "thickness").items():
         sign = -1 if given.depths and key != "thickness" else 1
@@ -119,7 +123,7 @@ def _own(given: GridLayer, number: int, reference: float, done: Reduction) -> La
     weight: Any = given.contrast if given.density is None else given.density
     density = in_kilograms(read_grid(weight)) if isinstance(weight, Path) else weight
     if given.density is None:
-        density = changed(density, lambda values: values + reference)
+        density = changed(density, lambda values: values + job.settings["reference"])
     if not (usual := float(np.nanmedian(density))) > 300:
         raise InputError(
             f"The {words(name)} has a density of {usual:g} kg/m³, which nothing has. A difference "
@@ -130,6 +134,9 @@ def _own(given: GridLayer, number: int, reference: float, done: Reduction) -> La
         if done.ground is None and matter != "water":
             raise InputError(f"The {words(name)} needs a top, or a DEM. Sea level is top = 0.")
         extent["top"] = 0.0 if done.ground is None or matter == "water" else done.ground
+        if matter != "water":
+            bed = " A DEM of the rock under the ice is its bottom: give that." * (matter == "ice")
+            job.finding(f"The DEM is the top of the {words(name)}, which ends with it.{bed}")
     if not any(isinstance(value, xr.DataArray) for value in (*extent.values(), density)):
         raise InputError(f"The {words(name)} needs at least one grid, which gives its extent.")
     floor, level = extent.get("bottom"), extent.get("top", np.nan)

@@ -1,5 +1,6 @@
 """Stripping known layers from an anomaly: each gives way to rock of one density."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import xarray as xr
 from gravcore.base._checks import FloatArray
 from gravcore.base._constants import SEA_WATER_DENSITY
 from gravcore.base._errors import InputError, listing, warn
+from gravcore.corrections._bouguer_grid import STRIPPED
 from gravcore.corrections.terrain._correction import positions_on
 from gravcore.corrections.terrain._dem import Dem, as_raster
 from gravcore.corrections.terrain._layer import layer_effect
@@ -30,10 +32,10 @@ from gravcore.jobs._known_layers import (
 from gravcore.jobs._terrain import in_metres
 from gravcore.jobs._words import count, length, span
 
-STRIPPED = "stripped_anomaly"
-
 _COARSE = 10e3  # m; wider cells are summed to 0.1 mGal, and finer ones to 0.01
 _THICK_ICE = 300.0  # m, enough to tell a DEM of its surface from one of its bed
+_TRIED = 200  # nodes a side, at which layers are compared
+_OVERLAP = 0.1  # of a layer's volume; less may come of unlike grids
 _BURIED = 500.0  # m; if most data lie farther under a layer's top, that may be a depth
 
 
@@ -70,9 +72,11 @@ def _effects(
     table: pd.DataFrame, used: np.ndarray, done: Reduction, job: Stripping
 ) -> dict[str, FloatArray]:
     layers, reference = read_layers(done, job)
+    layers = _once(layers, done, job)
+    _warn_of_overlaps(layers)
     height = _heights(table, used, layers, job)
     effects: dict[str, FloatArray] = {}
-    for layer in _once(layers, done, job):
+    for layer in layers:
         job.progress(f"the {words(layer.name)}")
         # Water and ice give way to what the Bouguer correction puts in their place.
         rock = reference if layer.matter == "rock" else done.density or reference
@@ -83,12 +87,10 @@ def _effects(
         effects[layer.name] = np.add(effects.get(layer.name, 0.0), effect)
     for name, effect in effects.items():
         job.finding(f"Stripped: the {words(name)}, with a pull of {span(effect, 'mGal')}.")
-    if not effects:
-        raise InputError("No layer is left to strip: a Bouguer anomaly holds no water.")
     if done.bouguer is False:
         job.finding(
             f"Rock of {reference:g} kg/m³ takes each layer's place, so the pull of the land above "
-            "sea level stays in these data. A terrain correction removes it."
+            "sea level stays in these data. To remove it, correct for the terrain before stripping."
         )
     if "crust" in effects or "lower_crust" in effects:
         job.note(
@@ -103,6 +105,8 @@ def _once(layers: list[Layer], done: Reduction, job: Stripping) -> list[Layer]:
     if not (wet := listing(words(layer.name) for layer in layers if layer.matter == "water")):
         return layers
     if done.bouguer:
+        if all(layer.matter == "water" for layer in layers):
+            raise InputError("No layer is left to strip: a Bouguer anomaly holds no water.")
         job.finding(f"Not stripped: the {wet}, since the Bouguer correction has removed the sea.")
         return [layer for layer in layers if layer.matter != "water"]
     if done.bouguer is None:
@@ -111,6 +115,29 @@ def _once(layers: list[Layer], done: Reduction, job: Stripping) -> list[Layer]:
             "now removed twice: leave it out."
         )
     return layers
+
+
+def _warn_of_overlaps(layers: list[Layer]) -> None:
+    """Two layers that share their space would take its mass off twice."""
+    for at, layer in enumerate(layers):
+        if not layer.is_own:
+            continue
+        nodes = layer.grid[
+            tuple(slice(None, None, size // _TRIED + 1) for size in layer.grid.shape)
+        ]
+        top, bottom = (each.values for each in layer.surfaces(nodes))
+        own, shared = np.nansum(np.maximum(top - bottom, 0)), dict[str, float]()
+        for other in layers[:at]:
+            with suppress(InputError):  # one of them is in no stated system
+                high, low = (each.values for each in other.surfaces(nodes))
+                both = np.nansum(np.maximum(np.minimum(top, high) - np.maximum(bottom, low), 0))
+                shared[other.name] = shared.get(other.name, 0.0) + both
+        if names := [name for name, both in shared.items() if both > _OVERLAP * own]:
+            warn(
+                f"{min(sum(shared[name] for name in names) / own, 1):.0%} of the "
+                f"{words(layer.name)} lies within the {listing(map(words, names))}, and is "
+                "stripped twice. Leave one out, or let it end where the other begins."
+            )
 
 
 def _in_environment(table: pd.DataFrame, kind: str) -> np.ndarray:
@@ -127,11 +154,7 @@ def _less(rock: float, layer: Layer, done: Reduction, job: Stripping) -> list[La
 
     if layer.matter != "ice" or not done.terrain:
         return [against(rock)]
-    top, bottom, thickness = (
-        on_nodes(layer.extent.get(key, np.nan), layer.grid)
-        for key in ("top", "bottom", "thickness")
-    )
-    top, bottom = top.fillna(bottom + thickness), bottom.fillna(top - thickness)
+    top, bottom = layer.surfaces(layer.grid)
     share = ((on_nodes(done.ground, layer.grid) - bottom) / (top - bottom)).where(
         top - bottom > _THICK_ICE
     )
@@ -185,8 +208,13 @@ def _ground_at(table: pd.DataFrame, layer: Layer) -> FloatArray:
 def _places(table: pd.DataFrame, layer: Layer, cells: Dem) -> tuple[FloatArray, FloatArray]:
     if cells.geographic and "latitude" not in table and not table.attrs.get("crs"):
         raise InputError(
-            f"The {words(layer.name)} is in degrees, but the data are in metres of no stated "
-            "system. Give their crs, such as EPSG:32749 for UTM zone 49 south."
+            f"The grid of the {words(layer.name)} is in degrees, but the data are in metres of no "
+            "stated system. Give their crs, such as EPSG:32749 for UTM zone 49 south."
+        )
+    if not (cells.geographic or cells.crs or "easting" in table):
+        raise InputError(
+            f"The grid of the {words(layer.name)} is in metres of no stated system, but the data "
+            "are in degrees. Write the system into its file, with gravcore convert --crs."
         )
     return positions_on(table, cells, None)
 

@@ -157,6 +157,19 @@ def test_the_command_strips_water_only_where_it_is_left(kind, model, command):
     assert gravcore.read_grid("of-sediments.nc").values == pytest.approx(sediments(9000), abs=0.02)
     assert ("Not stripped: the water" in done.stderr) == (kind == "bouguer")
     assert "stripped already" in command("layers", "out.nc", "--crust", model).stderr
+    assert "twice" in command("anomaly", "out.nc", "--dem", "data.nc", "-o", "again.nc").stderr
+    with pytest.raises(gravcore.InputError, match="stripped already"):
+        run("out.nc", layers={"crust": str(model)})
+
+
+@pytest.mark.parametrize(("top", "warned"), [(-1000, False), (-600, True)])
+def test_layers_that_share_their_space_are_named(top, warned, command):
+    gravcore.write_grid(on_globe(1000, name="bouguer_anomaly")[::2, ::2], "a.nc")
+    upper, lower = (f"top={each},thickness=a.nc,density=2.2" for each in (0, top))
+    done = command("layers", "a.nc", "--layer", upper, "--layer", lower, "-o", "out.nc")
+    assert done.returncode == 0
+    assert ("40% of the layer 2 lies within the layer 1" in done.stderr) == warned
+    assert ("twice" in done.stderr) == warned
 
 
 def test_the_command_takes_depths_and_a_table(command):

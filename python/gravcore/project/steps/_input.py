@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._errors import InputError, listing
+from gravcore.corrections._bouguer_grid import STRIPPED, is_stripped
 from gravcore.geo._stations import column, require_columns
 from gravcore.io._kinds import file_kind
 from gravcore.io.grids._grids import read_grid
@@ -182,7 +183,13 @@ def _take_stations(task: Task[InputSettings], stations: pd.DataFrame) -> None:
     require_columns(stations, "elevation")
     if start == "anomaly" and not magnetic:
         label = LABELS.get(stations.attrs.get("anomaly_kind", ""), "anomaly")
-        task[p.SIGNAL] = Signal("anomaly", label)
+        stripped = stations.attrs.get("headings", {}).get("anomaly") == STRIPPED
+        task[p.SIGNAL] = Signal("anomaly", "stripped " * stripped + label)
+    if STRIPPED in stations:
+        task.finding(
+            f"The column {STRIPPED} is not used. To start from it, give --columns "
+            f'anomaly={STRIPPED} and set input.start to "anomaly".'
+        )
     task[p.STATIONS] = stations
     headings = stations.attrs.get("headings", {})
     names = [name if was == name else f"{name} ({was})" for name, was in headings.items()]
@@ -219,9 +226,8 @@ def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
         again = "normal gravity is not taken off" if from_model else "nothing is corrected"
         start = task.choose("start", "grid", f"the grid is an anomaly, so {again} again")
     if start != "gravity" and not magnetic:
-        task[p.SIGNAL] = Signal(
-            "anomaly", LABELS.get(grid.attrs.get("anomaly_kind", ""), "anomaly")
-        )
+        label = LABELS.get(grid.attrs.get("anomaly_kind", ""), "anomaly")
+        task[p.SIGNAL] = Signal("anomaly", "stripped " * is_stripped(grid) + label)
     if start != "grid":
         nodes = grid_nodes(grid if np.ndim(heights) else grid.assign_coords(upward=heights))
         task[p.STATIONS] = nodes.rename(columns={"value": ANOMALY if magnetic else start})

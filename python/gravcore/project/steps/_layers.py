@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from gravcore.base._errors import InputError
+from gravcore.corrections._bouguer_grid import STRIPPED
 from gravcore.jobs._known_layers import Reduction, words
-from gravcore.jobs._layers import STRIPPED, strip_grid, strip_stations
+from gravcore.jobs._layers import strip_grid, strip_stations
 from gravcore.jobs._words import span
 from gravcore.jobs.settings._layers import LayerSettings
 from gravcore.plot._maps import plot_stations
@@ -21,6 +22,11 @@ def _work(task: Task[LayerSettings]) -> None:
     signal = task[p.SIGNAL]
     if signal.field != "g_z":
         raise InputError(f"[layers] strips gravity, but the data are a {signal.label}. Remove it.")
+    if signal.label != signal.reduction:
+        raise InputError(
+            "The data are stripped already, and a layer could count twice. Remove [layers], or "
+            "start from the anomaly that they were made from."
+        )
     done = Reduction(
         bouguer=None if signal.label == "anomaly" else signal.label != LABELS["free_air"],
         density=task.get(p.REDUCTION_DENSITY),
