@@ -106,7 +106,7 @@ def test_a_run_maps_the_disturbance_as_it_is(command):
     done = command("run", "out/project.toml", "--region=160/200/-35/-5", "--set=input.height=9km")
     assert done.returncode == 0, done.stderr
     grid = xr.load_dataarray("out/anomaly.nc")
-    assert grid.longitude.size == 41
+    assert grid.longitude.size == 41 and "have not faded" in done.stderr
     np.testing.assert_allclose(grid, on_nodes(grid, 9e3)[0], atol=1e-3)
 
 

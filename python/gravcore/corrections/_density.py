@@ -99,6 +99,7 @@ def estimate_density(
     trend: int | None = 1,
     dem: Dems | None = None,
     terrain: Mapping[str, Any] | None = None,
+    curvature: bool = False,
 ) -> DensityEstimate:
     """The density at which the Bouguer anomaly no longer follows the topography.
 
@@ -121,6 +122,9 @@ def estimate_density(
     terrain : dict, optional
         The settings of `terrain_correction`, such as ``{"radius": 20000}``. None takes its
         defaults.
+    curvature : bool
+        Let the slab and the `dem` follow the Earth's sphere, as they do for a table that has a
+        `curvature_correction`.
 
     Returns
     -------
@@ -167,7 +171,11 @@ def estimate_density(
         raise InputError(f"trend is {degree}, but the highest degree is {_HIGHEST_TREND}.")
     require_table(stations, "stations", "elevation")
     known = "free_air_anomaly" in stations or "gravity_disturbance" in stations
-    table = stations if known else anomalies(stations, dem=dem, terrain=terrain)
+    table = (
+        stations if known else anomalies(stations, dem=dem, terrain=terrain, curvature=curvature)
+    )
+    if curvature:  # only the column's presence counts, since the density is open
+        table = table.assign(curvature_correction=0.0)
     if known and (dem is not None or terrain):
         table = _with_terrain(table, dem, terrain or {})
     values = density_variables(table)

@@ -163,6 +163,18 @@ def test_the_whole_dem_leaves_no_bouguer_anomaly(survey):
     assert stated_range(caught) == pytest.approx([errors.min(), errors.max()], abs=0.15)
 
 
+def test_a_density_is_estimated_on_the_sphere(survey):
+    table, options = survey
+    table = gravcore.anomalies(
+        table.query("environment == 'land'"), heights="ellipsoidal", atmosphere=False
+    )
+    whole = {"radius": np.inf, "surface": "steps"}
+    found = gravcore.estimate_density(
+        table, trend=0, dem=options["dem"], terrain=whole, curvature=True
+    )
+    assert found.density == pytest.approx(RHO, abs=1)
+
+
 @pytest.mark.parametrize("degrees", [5, 20, 180])
 def test_a_bouguer_grid_removes_a_cap_of_any_radius(degrees):
     """The cap is one tesseroid round the pole."""

@@ -80,7 +80,7 @@ class Landscape:
             if each.geographic and (bad := np.abs(locator(each)[1]) > 90).any():
                 raise InputError(f"The latitude of {namer(bad)} is beyond 90°.")
         farthest = min(dems[-1].farthest(*places[-1]).max(), radius)
-        width = dems[-1].cell_size * np.hypot(*(np.ptp(at[~self.off]) for at in places[-1]))
+        width = dems[-1].cell_size * np.linalg.norm([np.ptp(at[~self.off]) for at in places[-1]])
         self.is_wide = farthest > _USUAL_RADIUS or width > 2 * FLAT_REACH
         ends = [np.minimum(each, radius) for each in clearances[:-1]]
         sources = list(dems)

@@ -38,10 +38,11 @@ def disturbance_grid(task: Task[Any]) -> xr.DataArray:
         _, top = task.choose("degrees", (0, shown), f"nodes {step:g}° apart show no higher ones")
     # There, the highest degree is down to 1/e², so the series ends gently.
     gentle = np.clip(2 * MEAN_EARTH_RADIUS / max(top, 1), _HEIGHT_STEP, _HIGHEST)
+    gentle = float(_HEIGHT_STEP * round(gentle / _HEIGHT_STEP))
     reason = f"above all ground, and waves beyond degree {top}, which the data lack, have faded"
     if gentle == _HIGHEST:
         reason = "it is that of the lowest gravity satellites"
-    height = task.choose("height", float(_HEIGHT_STEP * round(gentle / _HEIGHT_STEP)), reason)
+    height = task.choose("height", gentle, reason)
     grid = synthesis.model_grid(model, task, region, "disturbance", height)
     task[p.FROM_MODEL] = True
     task.finding(
@@ -54,6 +55,12 @@ def disturbance_grid(task: Task[Any]) -> xr.DataArray:
         task.finding(
             f"The data lack the degrees under {low}. Terrain and layers would be taken off with "
             "those degrees, and so leave false long waves."
+        )
+    if height < gentle / 2:
+        task.finding(
+            f"So low, the waves of a DEM or of layers beyond degree {top} have not faded. The data "
+            f"lack them, so taking those off would print them on the map. From {length(gentle)} up "
+            "they are weak."
         )
     across = (region[1] - region[0]) * np.cos(np.radians(np.clip(0, *region[2:])))
     if max(across, region[3] - region[2]) * top < 360:
