@@ -87,9 +87,10 @@ def test_bad_input(station, block, message):
         tesseroid_gravity(station, block, 1000)
 
 
-def test_heights_for_radii_warn():
+@pytest.mark.parametrize(("station", "top"), [(1000, R), (250e3, R), (R, 500), (1000, 500)])
+def test_heights_for_radii_warn(station, top):
     with pytest.warns(DataWarning, match="looks like heights"):
-        tesseroid_gravity((0, 0, 1000), [0, 1, 0, 1, R - 1, R], 1000)
+        tesseroid_gravity((0, 0, station), [0, 1, 0, 1, top - 1, top], 1000)
 
 
 def centres(blocks, radius):

@@ -70,6 +70,7 @@ def test_a_ring_has_no_seam(globe, options):
     np.testing.assert_allclose(np.roll(seam, 15, axis=2), far, atol=0.01 * far.max())
 
 
+@pytest.mark.cpu
 def test_rows_find_what_the_matrix_does(globe):
     stations, mesh = globe
     data = point_field(stations, (0, 70))

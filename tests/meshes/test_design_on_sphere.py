@@ -1,8 +1,9 @@
+import harmonica
 import numpy as np
 import pytest
 import xarray as xr
 
-from gravcore import DataWarning, InputError, design_mesh
+from gravcore import DataWarning, InputError, design_mesh, sensitivity
 
 R = 6_371_008.8
 
@@ -57,11 +58,25 @@ def test_topography_comes_from_a_grid_in_either_spelling():
 
 def test_bad_input_is_named():
     axis = np.arange(10.0)
-    with pytest.raises(InputError, match="looks like heights"):
-        designed(axis, axis, 100 - R)
+    for height in 100, 250e3:
+        with pytest.raises(InputError, match="looks like a height"):
+            designed(axis, axis, height - R)
+    with pytest.raises(InputError, match="in degrees, give metres: 222,390"):
+        designed(axis, axis, block_size=2)
     with pytest.raises(InputError, match="beyond 90°"):
         designed(axis, axis + 85)
     with pytest.raises(InputError, match="beyond the centre"):
         designed(axis, axis, depth=7e6)
     with pytest.raises(InputError, match="at one place"):
         designed(axis, [90])
+
+
+@pytest.mark.parametrize("longitude", [(-180, 181), (-180, -150), (330, 361)])
+def test_harmonica_takes_the_blocks_that_degrees_and_radii_get(longitude):
+    stations = *np.meshgrid(np.arange(*longitude, 5.0), [0, 5, 10]), np.full((3, 1), R + 25e4)
+    mesh = design_mesh(stations, layers=1)
+    density, place = np.arange(mesh.size, dtype=float), ([longitude[0]], [3], [R + 1e6])
+    theirs = harmonica.tesseroid_gravity(place, mesh.tesseroids, density, "g_z")
+    assert sensitivity(place, mesh) @ density == pytest.approx(theirs, rel=1e-3)
+    middles = mesh.tesseroids[:, :2].mean(axis=1)
+    assert middles % 360 == pytest.approx(mesh.centers[0].ravel() % 360)

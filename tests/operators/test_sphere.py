@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from gravcore import InputError, SphericalMesh, sensitivity, tesseroid_gravity
+from gravcore import DataWarning, InputError, SphericalMesh, invert, sensitivity, tesseroid_gravity
 
 G, R = 6.6743e-11, 6_371_000.0
 FIELDS = ["potential", "g_e", "g_n", "g_z", "g_ee", "g_nn", "g_zz", "g_en", "g_ez", "g_nz"]
@@ -197,6 +197,8 @@ def test_a_gpu_is_refused_by_name(method, cupy):
     ("stations", "mesh", "options", "message"),
     [
         ((10, 20, 1500), GLOBE, {}, "1500 m, which looks like a height"),
+        ((10, 20, 250e3), GLOBE, {}, "250000 m, which looks like a height"),
+        ((0, 0, R), SphericalMesh([0, 1], [0, 1], [0, 660e3]), {}, "a height or a depth"),
         ((10, 20, 0), GLOBE, {}, "Earth's centre"),
         ((20, 100, R), GLOBE, {}, "beyond 90°"),
         (([0, 180], 0, [R, R - 5]), GLOBE, {}, "Station 1.*5 m inside the mesh's rock"),
@@ -212,3 +214,10 @@ def test_a_gpu_is_refused_by_name(method, cupy):
 def test_bad_input(stations, mesh, options, message):
     with pytest.raises(InputError, match=message):
         sensitivity(stations, mesh, **options)
+
+
+def test_stations_just_under_uneven_ground_are_named_once():
+    mesh = SphericalMesh([0, 1, 2], [0, 1], LEVELS, topography=[[R, R - 100]])
+    with pytest.warns(DataWarning, match="Station 1.*500 m inside the mesh's rock") as caught:
+        invert(([1.5, 0.5], 0.5, [R, R - 500]), [5, 6], mesh, uncertainty=1)
+    assert len(caught) == 1

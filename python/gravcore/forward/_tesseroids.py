@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import Coordinates, FloatArray, Points, broadcast, first, lengths
+from gravcore.base._checks import FloatArray, Points, first, lengths
 from gravcore.base._errors import InputError
 from gravcore.base._runtime import core
 from gravcore.forward._gravity_kernels import GravityField, gravity_field
@@ -68,22 +68,6 @@ def rock_bounds(mesh: "SphericalMesh") -> FloatArray:
     bounds = mesh.tesseroids if mesh.topography is None else mesh.tesseroids[mesh.active.ravel()]
     bounds *= TO_RADIANS
     return bounds
-
-
-def round_positions(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
-    """Longitude and latitude in degrees and radius as flat arrays, and the shape that they had."""
-    try:
-        longitude, latitude, radius = coordinates
-    except (TypeError, ValueError):
-        raise InputError("coordinates must be three arrays: longitude, latitude, radius.") from None
-    longitude, latitude, radius = broadcast(
-        longitude=degrees("longitude", longitude, 720),
-        latitude=degrees("latitude", latitude, 90),
-        radius=lengths("radius", radius),
-    )
-    if (bad := radius <= 0).any():
-        raise InputError(f"{first('radius', radius, bad)}. {FROM_CENTRE}")
-    return (longitude.ravel(), latitude.ravel(), radius.ravel()), radius.shape
 
 
 def checked_bounds(tesseroids: ArrayLike) -> FloatArray:

@@ -3,12 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import FloatArray, IntArray, first, lengths
+from gravcore.base._checks import (
+    Coordinates,
+    FloatArray,
+    IntArray,
+    Points,
+    broadcast,
+    first,
+    lengths,
+)
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 
 FROM_CENTRE = "Radii count from the Earth's centre: add 6371008.8 m to heights."
 HIGHEST_HEIGHT = 1e5  # m; a radius under this is a height, beside radii that are a planet's
+LEAST_RADIUS = 1e6  # m; and one under this may be a satellite's height, or a depth in the mantle
 # m from the data's middle. A round sheet of this radius pulls 6% harder than a flat one.
 FLAT_REACH = 800e3
 DEGREE = float(np.radians(MEAN_EARTH_RADIUS))  # m along a great circle
@@ -23,6 +32,30 @@ def degrees(name: str, values: ArrayLike, limit: float) -> FloatArray:
             "in degrees."
         )
     return np.clip(angles, -limit, limit)
+
+
+def round_positions(coordinates: Coordinates) -> tuple[Points, tuple[int, ...]]:
+    """Longitude and latitude in degrees and radius as flat arrays, and the shape that they had."""
+    try:
+        longitude, latitude, radius = coordinates
+    except (TypeError, ValueError):
+        raise InputError("coordinates must be three arrays: longitude, latitude, radius.") from None
+    longitude, latitude, radius = broadcast(
+        longitude=degrees("longitude", longitude, 720),
+        latitude=degrees("latitude", latitude, 90),
+        radius=lengths("radius", radius),
+    )
+    if (bad := radius <= 0).any():
+        raise InputError(f"{first('radius', radius, bad)}. {FROM_CENTRE}")
+    return (longitude.ravel(), latitude.ravel(), radius.ravel()), radius.shape
+
+
+def refuse_heights(radius: FloatArray, least: float = LEAST_RADIUS) -> None:
+    if (low := radius < least).any():
+        raise InputError(
+            f"Station {np.argmax(low)} has a radius of {radius[low][0]:.7g} m, which looks like a "
+            f"height. {FROM_CENTRE}"
+        )
 
 
 def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> FloatArray:

@@ -31,7 +31,7 @@ _WAVES, _DEPTHS = 64, 200  # that are sampled
 
 def check_round(data: DataSet, mesh: Any) -> None:
     """Refuse stations in, under or far from the mesh, and warn of those beside it."""
-    longitude, latitude, radius = stations_over(data.stations, mesh, data.kernel)
+    longitude, latitude, radius = stations_over(data.stations, mesh, data.kernel, quiet=True)
     (west, east), (south, north) = (edges[[0, -1]] for edges in mesh.edges[:2])
     nearest = wrapped(longitude, (west + east) / 2).clip(west, east), latitude.clip(south, north)
     aside = arc_of(

@@ -19,7 +19,7 @@ from gravcore.base._checks import (
 )
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
-from gravcore.meshes._footprint import Footprint, are_round, footprint
+from gravcore.meshes._footprint import Footprint, footprint
 from gravcore.meshes._mesh import Mesh
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def design_mesh(
     topography: ArrayLike | xr.DataArray | None = None,
     clearance: float | None = None,
     max_blocks: int | None = None,
-    spherical: bool = False,
+    spherical: bool | None = None,
 ) -> Any:
     """A mesh that suits a survey: blocks under the stations, in layers that thicken downward.
 
@@ -71,11 +71,12 @@ def design_mesh(
     max_blocks : int, optional
         The most blocks to aim for. A given `block_size` overrules it. None is 20 a station, but at
         least 20,000 and at most 5 million.
-    spherical : bool
+    spherical : bool, optional
         Design a `SphericalMesh`. The stations are then (longitude, latitude, radius), `topography`
         holds radii, on a grid in degrees, and `block_size` is still in metres. Columns close into
         a ring round a pole or the globe. The default depth grows with the area to 200 km, in ten
         layers or more. Under stations that all lie over 9 km high, the default ground is sea level.
+        None takes the sphere if the stations can only be degrees and radii.
 
     Returns
     -------
@@ -97,7 +98,7 @@ def design_mesh(
     A satellite's grid of 10° gets a globe:
 
     >>> orbit = (*np.meshgrid(np.arange(5, 360, 10), np.arange(-85, 90, 10)), 6_621_000)
-    >>> gravcore.design_mesh(orbit, spherical=True).shape
+    >>> gravcore.design_mesh(orbit).shape
     (10, 18, 36)
     """
     survey = footprint(coordinates, spherical)
@@ -150,7 +151,7 @@ def box_mesh(
 def design_for(surveys: list[Points]) -> tuple[Mesh, str]:
     """The default mesh for the stations of all `surveys`, and a sentence on it."""
     stations = [np.concatenate(axis) for axis in zip(*surveys, strict=True)]
-    mesh = design_mesh(stations, spherical=are_round(*stations))
+    mesh = design_mesh(stations)
     return mesh, f"No mesh was given, so one is designed from the stations: {describe_mesh(mesh)}."
 
 

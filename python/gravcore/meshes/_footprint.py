@@ -11,15 +11,17 @@ from scipy.spatial import KDTree
 from gravcore.base._checks import Coordinates, FloatArray, Points, positions, scalar
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
-from gravcore.geo._sphere import HIGHEST_HEIGHT, in_one_run, reach, unit_vectors
+from gravcore.geo._sphere import (
+    LEAST_RADIUS,
+    in_one_run,
+    reach,
+    refuse_heights,
+    round_positions,
+    unit_vectors,
+)
 from gravcore.meshes._block_mesh import BlockMesh, sample_ground
 from gravcore.meshes._mesh import Mesh, middle
-from gravcore.meshes._spherical_mesh import (
-    SphericalMesh,
-    as_radii,
-    round_stations,
-    sample_round_ground,
-)
+from gravcore.meshes._spherical_mesh import SphericalMesh, as_radii, sample_round_ground
 
 _PADDING_GROWTH = 1.5
 # A survey sees to about this share of its width, and density varies little below the crust.
@@ -44,17 +46,13 @@ def survey_extent(stations: Points) -> tuple[float, float]:
     )
 
 
-def are_round(east: FloatArray, north: FloatArray, up: FloatArray) -> bool:
-    """Whether stations can only be (longitude, latitude, radius)."""
-    return bool(
-        abs(east).max() <= 720 and abs(north).max() <= 90 and up.min() > 10 * HIGHEST_HEIGHT
-    )
-
-
-def footprint(coordinates: Coordinates, spherical: bool) -> Footprint:
-    stations = round_stations(coordinates) if spherical else positions(coordinates)[0]
-    if stations[0].size == 0:
+def footprint(coordinates: Coordinates, spherical: bool | None) -> Footprint:
+    """With None, on the sphere if the stations can only be (longitude, latitude, radius)."""
+    east, north, up = stations = positions(coordinates)[0]
+    if up.size == 0:
         raise InputError("There are no stations to design a mesh for.")
+    if spherical is None:
+        spherical = bool(max(abs(east).max(), abs(north).max()) <= 720 and up.min() > LEAST_RADIUS)
     return RoundFootprint(stations) if spherical else Footprint(stations)
 
 
@@ -129,7 +127,8 @@ class RoundFootprint(Footprint):
     kind = SphericalMesh
 
     def __init__(self, stations: Points) -> None:
-        longitude, latitude, radius = stations
+        longitude, latitude, radius = round_positions(stations)[0]
+        refuse_heights(radius)
         first, longitude = longitude.min(), in_one_run(longitude).round(10)
         super().__init__((longitude, latitude, radius))
         self._aloft = _HIGHEST_GROUND < self.highest_top < 2 * MEAN_EARTH_RADIUS
@@ -152,6 +151,11 @@ class RoundFootprint(Footprint):
         self.depth = max(depth_seen(self.width), min(_REGIONAL_SHARE * self.width, deepest))
 
     def count(self, size: float, padding: int) -> float:
+        if size < min(self.spacing / 1000, 90):
+            raise InputError(
+                f"The block size is {size:g} m, under stations {self.spacing:,.0f} m apart. If it "
+                f"is in degrees, give metres: {size * self._degree:,.0f}."
+            )
         pairs = zip(self.spans, self._angles(size), (360, 180), strict=True)
         return math.prod(
             min((high - low) / angle + 2 * padding + 1, most / angle)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gravcore.base._checks import BoolArray, Coordinates, FloatArray, IntArray, Points, positions
+from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
@@ -103,9 +103,15 @@ class SphericalMesh(Mesh):
 
     @property
     def tesseroids(self) -> FloatArray:
-        """Every block, air included, as a row for `tesseroid_gravity`: `(size, 6)`, in C order."""
+        """Every block, air included, as a row for `tesseroid_gravity`: `(size, 6)`, in C order.
+
+        A block that passes -180° or 360° is moved by a turn, as Harmonica needs.
+        """
         require_memory(48 * self.size, f"A list of {self.size:,} tesseroids", "Use fewer blocks.")
-        return self._bounds()
+        bounds = self._bounds()
+        bounds[bounds[:, 0] < -180, :2] += 360
+        bounds[bounds[:, 1] > 360, :2] -= 360
+        return bounds
 
     def __repr__(self) -> str:
         east, north, up = (f"{edges.min():.10g} to {edges.max():.10g}" for edges in self.edges)
@@ -151,18 +157,6 @@ def as_radii(ground: FloatArray) -> FloatArray:
         f"heights above a radius of {MEAN_EARTH_RADIUS} m. Give radii for another sea level."
     )
     return MEAN_EARTH_RADIUS + ground
-
-
-def round_stations(coordinates: Coordinates) -> Points:
-    """Checked and flat (longitude, latitude, radius)."""
-    longitude, latitude, radius = positions(coordinates)[0]
-    stations = degrees("longitude", longitude, 720), degrees("latitude", latitude, 90), radius
-    if radius.size and radius.min() < HIGHEST_HEIGHT:
-        raise InputError(
-            f"The stations' radii run from {radius.min():.10g} to {radius.max():.10g} m, which "
-            f"looks like heights. {FROM_CENTRE}"
-        )
-    return stations
 
 
 def is_ring(mesh: SphericalMesh) -> bool:

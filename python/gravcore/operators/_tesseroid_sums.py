@@ -14,13 +14,8 @@ from gravcore.compute._cluster import over_stations
 from gravcore.compute._memory import require_memory
 from gravcore.forward._gravity_kernels import gravity_field
 from gravcore.forward._radial_density import Shell, fit_shells
-from gravcore.forward._tesseroids import (
-    TOLERANCES,
-    TesseroidKernel,
-    checked_bounds,
-    round_positions,
-)
-from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT
+from gravcore.forward._tesseroids import TOLERANCES, TesseroidKernel, checked_bounds
+from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, LEAST_RADIUS, round_positions
 from gravcore.operators.sphere._sums import quickest_sum
 
 _BYTES_EACH = 280
@@ -149,7 +144,8 @@ def _check_radii(radius: FloatArray, bounds: FloatArray) -> None:
     if not radius.size or not bounds.size:
         return
     stations, tops = radius.max(), bounds[:, 5].max()
-    if min(stations, tops) < HIGHEST_HEIGHT and max(stations, tops) > 10 * HIGHEST_HEIGHT:
+    below = stations < np.clip(bounds[:, 4].min(), HIGHEST_HEIGHT, LEAST_RADIUS)
+    if tops < HIGHEST_HEIGHT or (below and tops > LEAST_RADIUS):
         warn(
             f"The stations' radii reach {stations:.7g} m and the tesseroids' {tops:.7g} m, so one "
             f"of them looks like heights. {FROM_CENTRE}"

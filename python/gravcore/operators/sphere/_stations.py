@@ -3,18 +3,19 @@
 import numpy as np
 
 from gravcore.base._checks import BoolArray, Coordinates, FloatArray, Points
-from gravcore.base._errors import InputError
+from gravcore.base._errors import InputError, warn
 from gravcore.forward._gravity_kernels import GravityField
 from gravcore.forward._kernel import Kernel
-from gravcore.forward._tesseroids import round_positions
-from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT
+from gravcore.geo._sphere import FROM_CENTRE, LEAST_RADIUS, refuse_heights, round_positions
 from gravcore.meshes._spherical_mesh import SphericalMesh, is_ring
 
 _ROUNDING = 1e-3  # m
 _VALLEY = 0.01  # of a column's width: how far real ground may dip below that of an uneven mesh
 
 
-def stations_over(coordinates: Coordinates, mesh: SphericalMesh, kernel: Kernel) -> Points:
+def stations_over(
+    coordinates: Coordinates, mesh: SphericalMesh, kernel: Kernel, quiet: bool = False
+) -> Points:
     """Checked longitudes, latitudes and radii, as flat arrays."""
     if not isinstance(kernel, GravityField):
         raise InputError(
@@ -22,19 +23,22 @@ def stations_over(coordinates: Coordinates, mesh: SphericalMesh, kernel: Kernel)
             "Project the stations, and use a BlockMesh."
         )
     stations = round_positions(coordinates)[0]
-    radius = stations[2]
-    if (low := (radius < HIGHEST_HEIGHT) & (radius < mesh.radius.max())).any():
+    radius, top = stations[2], mesh.radius.max()
+    refuse_heights(radius, min(LEAST_RADIUS, top / 2))
+    if top < LEAST_RADIUS and (radius > 5 * LEAST_RADIUS).any():
         raise InputError(
-            f"Station {np.argmax(low)} has a radius of {radius[low][0]:.7g} m, which looks like a "
-            f"height. {FROM_CENTRE}"
+            f"The stations' radii reach {radius.max():.7g} m, but the mesh's only {top:.7g} m, "
+            f"which looks like a height or a depth. {FROM_CENTRE}"
         )
-    _refuse_buried(stations, mesh)
+    if (doubt := _check_rock(stations, mesh)) and not quiet:
+        warn(doubt)
     return stations
 
 
-def _refuse_buried(stations: Points, mesh: SphericalMesh) -> None:
+def _check_rock(stations: Points, mesh: SphericalMesh) -> str:
+    """Refuse stations in the rock. For those that a valley may explain, give a warning's words."""
     if not (low := np.flatnonzero(stations[2] < mesh.radius.max() - _ROUNDING)).size:
-        return
+        return ""
     longitude, latitude, radius = (axis[low] for axis in stations)
     (_, rows, columns), west = mesh.shape, mesh.longitude[0]
     east = west + (longitude - west) % 360
@@ -47,16 +51,24 @@ def _refuse_buried(stations: Points, mesh: SphericalMesh) -> None:
         & (latitude >= mesh.latitude[0])
         & (latitude <= mesh.latitude[-1])
         & (radius > mesh.boundaries[0, row, column])
-        & (radius < _lowest_allowed(ground, mesh)[row, column])
+        & (radius < ground[row, column] - _ROUNDING)
     )
-    if buried.any():
-        at, others = np.argmax(buried), np.count_nonzero(buried) - 1
+    if not buried.any():
+        return ""
+    deep = buried & (radius < _lowest_allowed(ground, mesh)[row, column])
+    at, others = np.argmax(deep if deep.any() else buried), np.count_nonzero(buried) - 1
+    found = (
+        f"Station {low[at]}, ({longitude[at]:.10g}, {latitude[at]:.10g}, {radius[at]:.10g}), "
+        f"lies {ground[row[at], column[at]] - radius[at]:.6g} m inside the mesh's rock"
+    ) + f" ({others:,} more are in it)" * bool(others)
+    if deep.any():
         raise InputError(
-            f"Station {low[at]}, ({longitude[at]:.10g}, {latitude[at]:.10g}, {radius[at]:.10g}), "
-            f"lies {ground[row[at], column[at]] - radius[at]:.6g} m inside the mesh's rock"
-            + f" (so do {others:,} more)" * bool(others)
-            + f". Lower the mesh's top, give it a topography, or check the radii. {FROM_CENTRE}"
+            f"{found}. Lower the mesh's top or its topography, or check the radii. {FROM_CENTRE}"
         )
+    return (
+        f"{found}. It may be in a valley, but the rock above it counts as given. Lower the "
+        "topography there, as design_mesh does."
+    )
 
 
 def _between(edges: FloatArray, values: FloatArray) -> BoolArray:
