@@ -275,5 +275,17 @@ def test_depths_from_sea_level():
         np.testing.assert_allclose(depth, 31e3, atol=1)
     assert "Bouguer" not in str(ours.depth.attrs) and ours.depth.attrs["crs"] == "EPSG:32749"
     assert ours.depth.attrs["long_name"].endswith("below sea level")
-    with pytest.warns(DataWarning, match="above the ground, at a height of 20,000 m"):
-        gravcore.invert_interface(grid, 400, 30e3, uncertainty=1, height=50e3)
+    wells = EAST[:4], NORTH[:4], 30e3, 100
+    for reference, given in (30e3, {}), (None, {"known": wells}), (80e3, {"start": 30e3}):
+        with pytest.raises(gravcore.InputError, match="above the ground, at a height of 20,000 m"):
+            gravcore.invert_interface(grid, 400, reference, height=50e3, **given)
+    with pytest.warns(DataWarning, match="exceeds 31 m, .* about 31,000 m"):
+        gravcore.invert_interface(
+            grid, 400, 30e3, uncertainty=1, datum="sea-level", known=(*wells[:2], 31, 1)
+        )
+
+
+def test_a_contrast_from_a_function_of_one_depth():
+    grid = xr.DataArray(np.full((4, 4), -16.774), {"northing": NORTH[:4], "easting": EAST[:4]})
+    result = gravcore.invert_interface(grid, lambda z: 600 if z < 500 else 200, 0, uncertainty=0.01)
+    np.testing.assert_allclose(result.depth, 1000, atol=5)

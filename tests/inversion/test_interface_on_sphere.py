@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import gravcore
+from gravcore.compute._memory import memory_budget
+from gravcore.inversion.interface._zone import ZoneConvolution
 
 RADIUS = 6_371_008.8
 GRIDS = {
@@ -83,3 +85,25 @@ def test_held_depths_and_bounds():
     result = invert(grid, uncertainty=8, known=(179, 85, 35.5e3), bounds=(35e3, 43e3))
     assert result.depth.min() >= 35e3 - 1e-6 and result.depth.max() <= 43e3 + 1e-6
     np.testing.assert_allclose(result.depth.sel(latitude=85)[[0, -1]], 35.5e3)
+
+
+@pytest.mark.parametrize("field", ["g_z", "g_ez", "g_nz"])
+def test_a_fine_grid_keeps_to_the_sphere(field):
+    """Its many rows share the kernels of a few latitudes."""
+    axes = 179.5 + 0.2 * np.arange(8), -70 + 0.02 * np.arange(160)
+    grid = rooted(*axes, (180, -68), 30e3, field)[0]
+    grid[5:9, 2:4] = np.nan
+    result = invert(grid, field=field, uncertainty=0.01 * float(abs(grid).max()))
+    some = result.predicted[::20]
+    nodes = *np.meshgrid(some.longitude, some.latitude), result.radius
+    exact = gravcore.tesseroid_gravity(nodes, result.tesseroids, result.density, field, rtol=1e-6)
+    assert result.converged
+    np.testing.assert_allclose(some, exact, atol=1e-4 * np.abs(exact).max())
+
+
+def test_the_transpose_on_a_fine_grid():
+    random = np.random.default_rng(0)
+    mesh = gravcore.SphericalMesh(np.arange(7.0), np.linspace(40, 42, 12), [6.33e6, 6.35e6, 6.36e6])
+    operator = ZoneConvolution(mesh, np.arange(8, 50, 3), RADIUS, "g_en", 3, memory_budget())
+    data, model = (random.normal(size=size) for size in operator.shape)
+    assert data @ (operator @ model) == pytest.approx(model @ (operator.T @ data), rel=1e-12)

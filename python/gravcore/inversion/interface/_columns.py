@@ -13,9 +13,10 @@ from gravcore.base._errors import InputError
 from gravcore.compute._memory import Budget
 from gravcore.forward._gravity_kernels import GravityField
 from gravcore.geo._grids import Lattice, wrapped
-from gravcore.geo._sphere import unit_vectors
+from gravcore.geo._sphere import DEGREE, unit_vectors
 from gravcore.inversion._on_sphere import RoundSurvey
 from gravcore.inversion._stand_in import Survey
+from gravcore.inversion.interface._zone import ZoneConvolution, latitudes_needed
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._spherical_mesh import SphericalMesh
 from gravcore.operators._operator import MANY_USES, Sensitivity
@@ -26,8 +27,7 @@ from gravcore.solvers._round_prior import Graticule, RoundPrior
 
 _MARGIN = 0.1  # of the grid's width, on each side
 # m. On the sphere far mass pulls too, and terrain is usually corrected to this distance.
-_WIDEST_MARGIN = 166_735.0
-_DEGREE = math.radians(MEAN_EARTH_RADIUS)  # m
+WIDEST_MARGIN = 166_735.0
 # A square of this half width pulls like the disc of radius 1 about a station at the horizon's rim.
 _SQUARE = 0.896
 
@@ -232,9 +232,15 @@ class RoundColumns(Columns):
         scale = 1 / np.sqrt(self.areas)
         return RoundPrior((1, *self.shape), scale, (0.0, north, east), graticule=graticule)
 
+    def layers(self, depths: FloatArray, budget: Budget) -> Sensitivity:
+        if self.is_ring or not (count := latitudes_needed(self.edges[1])):
+            return super().layers(depths, budget)
+        nodes, field = self.nodes[self.present], self.kernel.name
+        return ZoneConvolution(self.mesh(depths), nodes, self._radius, field, count, budget)
+
     def surroundings(self, depth: float) -> FloatArray:
         """They reach to the horizon, so that under a small grid they pull like a flat layer."""
-        reach = _SQUARE * math.sqrt(2 * MEAN_EARTH_RADIUS * depth) / _DEGREE
+        reach = _SQUARE * math.sqrt(2 * MEAN_EARTH_RADIUS * depth) / DEGREE
         (west, east), (south, north) = (edges[[0, -1]] for edges in self.edges)
         longitude, latitude = self._middle
         across = min(reach / math.cos(math.radians(latitude)), 180)
@@ -271,12 +277,12 @@ class RoundColumns(Columns):
 
     def _steps(self) -> tuple[float, float]:
         north, east = self.grid.steps
-        return _DEGREE * north, _DEGREE * east * math.cos(math.radians(self._middle[1]))
+        return DEGREE * north, DEGREE * east * math.cos(math.radians(self._middle[1]))
 
     def _margins(self, margin: float | None) -> list[tuple[int, int]]:
         (rows, _), (columns, _) = super()._margins(margin)
         if margin is None:
-            (most_rows, _), (most_columns, _) = super()._margins(_WIDEST_MARGIN)
+            (most_rows, _), (most_columns, _) = super()._margins(WIDEST_MARGIN)
             rows, columns = min(rows, most_rows), min(columns, most_columns)
         (climb, turn), latitudes = self.grid.steps, self.grid.north
         south, north = (

@@ -17,6 +17,7 @@ from gravcore.base._checks import (
     positive,
     scalar,
 )
+from gravcore.base._constants import HIGHEST_GROUND
 from gravcore.base._errors import InputError, warn
 from gravcore.base._quantities import parse_length
 from gravcore.forward._gravity_kernels import GravityField
@@ -31,7 +32,6 @@ from gravcore.inversion.interface._kriging import KnownDepths
 from gravcore.meshes._block_values import bounds_pair, smoothing_lengths
 
 _DEEPEST = 1e6  # m
-_HIGHEST_GROUND = 8850.0  # m
 _DOWNWARD = "depths are positive downward"
 
 
@@ -49,6 +49,16 @@ class Datum(NamedTuple):
     @property
     def name(self) -> str:
         return "sea level" if self.is_sea_level else "the data"
+
+    def require_underground(self, name: str, depth: float) -> None:
+        """Refuse one of the user's depths that lies above any ground."""
+        if self.height is None or (height := self.height - self.shift - depth) <= HIGHEST_GROUND:
+            return
+        remedy = 'To count depths from sea level, set datum to "sea-level".'
+        raise InputError(
+            f"{name} of {depth:,.0f} m lies above the ground, at a height of {height:,.0f} m. "
+            f"{self} {'Depths are positive downward.' if self.is_sea_level else remedy}"
+        )
 
     def __str__(self) -> str:
         if self.height is None:
@@ -98,16 +108,7 @@ def checked_reference(depth: float, datum: Datum) -> float:
         raise InputError(f"reference_depth is {depth:g}, but {where}.")
     if below > _DEEPEST + datum.shift:
         raise InputError(f"reference_depth is {depth:g}, but must be in metres, and no radius.")
-    if datum.height is not None and datum.height - below > _HIGHEST_GROUND:
-        remedy = (
-            "Depths are positive downward."
-            if datum.is_sea_level
-            else 'To count it from sea level, set datum to "sea-level".'
-        )
-        warn(
-            f"The reference depth of {depth:,.0f} m lies above the ground, at a height of "
-            f"{datum.height - below:,.0f} m. {datum} {remedy}"
-        )
+    datum.require_underground("The reference depth", depth)
     return below
 
 
@@ -118,6 +119,10 @@ def checked_contrast(
     decay = None if decay is None else positive("decay", decay)
     outer, sideways, profile = 1.0, None, None
     if callable(given):
+        try:
+            given(np.full(2, reference - datum.shift))
+        except (TypeError, ValueError):  # it takes one depth at a time
+            given = np.vectorize(given, otypes=[float])
 
         def profile(depths: FloatArray) -> FloatArray:
             values = finite("contrast(depth)", given(depths - datum.shift))
@@ -200,8 +205,9 @@ def checked_start(start: Any, datum: Datum, columns: Columns) -> FloatArray | No
         depths = np.full(columns.size, scalar("start", start))
     else:
         depths = columns.padded(on_nodes("start", start, columns.grid))
-    if np.median(depths) + datum.shift < 0 or np.median(depths) < -_HIGHEST_GROUND:
+    if np.median(depths) + datum.shift < 0:
         raise InputError(f"Most of start is {np.median(depths):,.0f} m or less, but {_DOWNWARD}.")
+    datum.require_underground("The median starting depth", float(np.median(depths)))
     return depths + datum.shift
 
 
@@ -236,12 +242,13 @@ def checked_known(
             f"{first('known: depth', given, bad)}, outside {lower:g} to {upper:g} m. "
             "Depths are positive downward."
         )
+    datum.require_underground("A known depth", given.min(initial=np.inf))
     if deviation and (bad := deviation[0] < 0).any():
         raise InputError(f"{first('known: deviation', deviation[0], bad)}, but cannot be negative.")
     unit = 1.0 if grid.geographic else metres_in(grid.source[grid.source_dims[1]])
     rows, across = grid.north / unit, grid.east / unit
-    east = wrapped(east, across.mean()) if grid.geographic else east
-    j, i = ((at - axis[0]) / (axis[1] - axis[0]) for at, axis in ((north, rows), (east, across)))
+    near = wrapped(east, across.mean()) if grid.geographic else east
+    j, i = ((at - axis[0]) / (axis[1] - axis[0]) for at, axis in ((north, rows), (near, across)))
     off = np.abs(j - (rows.size - 1) / 2) > rows.size / 2 + 1e-9
     if (off := off | (np.abs(i - (across.size - 1) / 2) > across.size / 2 + 1e-9)).any():
         at = np.argmax(off)

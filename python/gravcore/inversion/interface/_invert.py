@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray, positive, scalar
 from gravcore.base._constants import MEAN_EARTH_RADIUS
-from gravcore.base._errors import InputError
+from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import Budget, memory_budget
 from gravcore.compute._threads import serial_blas
 from gravcore.forward._gravity_kernels import gravity_field
@@ -67,7 +67,7 @@ def invert_interface(
         Gaps are NaN.
     contrast : float, xarray.DataArray, callable or None
         The density below the interface less that above, in kg/m³: positive for a basin and for the
-        Moho. One number, a grid that covers the data, or a function of an array of depths. A size
+        Moho. One number, a grid that covers the data, or a function of depth in metres. A size
         under 5 is refused as g/cm³. None finds one number from the `known` depths.
     reference_depth : float or None
         The depth in metres at which the interface gives no anomaly, such as 0 for a basin or the
@@ -115,11 +115,16 @@ def invert_interface(
     InterfaceInversion
         The depths and their errors, the fit, and the model as prisms or tesseroids.
 
+    Raises
+    ------
+    InputError
+        If the data's height puts the reference depth, or a known one, above any ground.
+
     Warns
     -----
     DataWarning
-        If the reference depth lies above any ground. Also if the chi-square stays more than 10%
-        over its target; the best model is returned all the same, with `converged` false.
+        If the chi-square stays more than 10% over its target. The best model is returned all the
+        same, with `converged` false.
 
     Notes
     -----
@@ -184,6 +189,7 @@ def invert_interface(
             found = calibrate(search, step, depths, sought)
             solution, step = found.solution, found.solution.problem.field.contrast
             correction, deviation = found.kriging.maps()
+            _doubt_unit(depths.depths - origin.shift, found.kriging.misfits)
         if found is None or held is not None:
             solution, correction = search.solve(step, held), None
         if found is None:
@@ -191,7 +197,20 @@ def invert_interface(
         if held is not None:
             deviation[held[0]] = 0
         result = _result(search, solution, origin, found, correction, deviation)
+    if held is not None and held[0].size:
+        result.reasons["known"] = (
+            f"The known depths have no errors, so they hold {held[0].size:,} of the nodes. With "
+            "standard deviations they would correct their surroundings instead."
+        )
     return conclude(result, reporter)
+
+
+def _doubt_unit(known: FloatArray, misfits: FloatArray) -> None:
+    if 0 < (most := np.abs(known).max()) < (typical := np.median(known - misfits)) / 100:
+        warn(
+            f"No known depth exceeds {most:.4g} m, where the data put the interface at about "
+            f"{typical:,.0f} m. Known depths must be in metres."
+        )
 
 
 def _budget(columns: Columns, memory: float | str | None) -> Budget:

@@ -95,7 +95,8 @@ def read_overlay(
     if label is not None:
         require_columns(table, label)
     magnitudes = _numbers(table, _named(table, _MAGNITUDE))
-    upward = _upward(table, path, magnitudes is not None, depth_unit)
+    remedy = 'Give depth_unit = "km" or "m".'
+    upward = _upward(table, path, magnitudes is not None, depth_unit, remedy)
     return Overlay(
         name=name,
         lines=lines,
@@ -169,7 +170,13 @@ def _numbers(table: pd.DataFrame, name: str | None) -> FloatArray | None:
     return values.to_numpy(float)
 
 
-def _upward(table: pd.DataFrame, path: PathLike, quakes: bool, unit: str | None) -> FloatArray:
+def _upward(
+    table: pd.DataFrame,
+    path: PathLike,
+    quakes: bool,
+    unit: str | None,
+    remedy: str = 'Head their column "depth (m)" or "depth (km)".',
+) -> FloatArray:
     name = _named(table, _DEPTH)
     if name is None and not (quakes and "_z" in table):  # catalogues put depth where height goes
         heights = _numbers(table, "elevation" if "elevation" in table else None)
@@ -179,7 +186,7 @@ def _upward(table: pd.DataFrame, path: PathLike, quakes: bool, unit: str | None)
     stated = (match := _DEPTH.fullmatch(name or "")) and match[1] and match[1].lower()
     if not (unit := unit or stated or None):
         if not quakes or (np.abs(depths) > _DEEPEST_QUAKE).any():
-            raise InputError(f'{path} has depths without a unit. Give depth_unit = "km" or "m".')
+            raise InputError(f"{path} has depths without a unit. {remedy}")
         unit = "km"
     return -depths * _METRES[unit]
 

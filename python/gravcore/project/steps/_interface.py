@@ -3,9 +3,12 @@
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 
 from gravcore.base._errors import warn
-from gravcore.geo._grids import lattice
+from gravcore.geo._grids import lattice, wrapped
+from gravcore.geo._sphere import DEGREE
+from gravcore.inversion.interface._columns import WIDEST_MARGIN
 from gravcore.jobs._interface import find_interface
 from gravcore.jobs._words import length
 from gravcore.jobs.settings._declare import Settings, setting
@@ -16,10 +19,12 @@ from gravcore.project._signal import LABELS
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._mesh import stride_for
+from gravcore.project.steps._projection import on_sphere
 from gravcore.solvers._progress import Progress
 
 _MOST_NODES = 70_000  # a globe of 1°
 _DEEP = 10e3  # m; such an interface is drawn in km
+_CLEAR = 500.0  # m; the DEM of a run is thinned, and may miss the peaks
 _NUMBERS = (
     "reference_depth",
     "reference_depth_deviation",
@@ -56,12 +61,20 @@ def _work(task: Task[InterfaceSection]) -> None:
     reason = f"that keeps the data under {_MOST_NODES:,}" if every > 1 else "the map is small"
     every = task.choose("every", every, reason)
     task.choose("datum", "sea-level", "seismic depths count from there")
+    if on_sphere(task) and p.TOPOGRAPHY in task and (margin := _room(task, grid)) > WIDEST_MARGIN:
+        task.choose("margin", margin, "the DEM goes on beyond the map, and its roots pull too")
     grid = grid[::every, ::every].assign_attrs({"crs": task[p.CRS]} if task[p.CRS] else {})
 
     def tell(state: Progress) -> None:
         task.progress(state._status())
 
     result = find_interface(grid, task, tell)
+    level = (result.height or 0) * (result.datum == "data") - result.reference_depth
+    if p.TOPOGRAPHY in task and level > max(top := float(task[p.TOPOGRAPHY].max()), 0) + _CLEAR:
+        warn(
+            f"The reference depth lies above the ground, at a height of {length(level)}. The DEM "
+            f"reaches about {length(top)}. {result.reasons['datum']}"
+        )
     task[p.INTERFACE] = {
         "interface": result.depth,
         "interface-deviation": result.deviation,
@@ -69,6 +82,17 @@ def _work(task: Task[InterfaceSection]) -> None:
     }
     task.results(**{name: getattr(result, name) for name in _NUMBERS})
     task.results(range=[np.nanmin(result.depth.values), np.nanmax(result.depth.values)])
+
+
+def _room(task: Task[InterfaceSection], grid: xr.DataArray) -> float:
+    """Metres of DEM beyond the map's nearest side, up to a tenth of the map's length."""
+    nodes, dem = lattice(grid), lattice(task[p.TOPOGRAPHY])
+    ours, theirs = (np.array([g.east[[0, -1]], g.north[[0, -1]]]) for g in (nodes, dem))
+    ours[0] += wrapped(ours[0].mean(), theirs[0].mean()) - ours[0].mean()
+    room = ((ours - theirs) * [1, -1]).min(axis=1)
+    room[0] = np.inf if np.ptp(dem.east) + dem.steps[1] > 359 else room[0]
+    metres = DEGREE * np.array([np.cos(np.radians(ours[1].mean())), 1])
+    return round(float(min((room * metres).min(), (np.ptp(ours, axis=1) * metres).max() / 10)), -4)
 
 
 def _present(view: View[InterfaceSection]) -> None:
