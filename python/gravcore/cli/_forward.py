@@ -162,18 +162,13 @@ def _on_nodes(grid: "xr.DataArray", table: "pd.DataFrame", name: str, units: str
 
 
 def _with_radii(points: "Points", mesh: "Mesh", kind: Any) -> "Points":
-    from gravcore.base._constants import MEAN_EARTH_RADIUS
     from gravcore.geo._sphere import FROM_CENTRE
+    from gravcore.jobs._station_data import with_radii
     from gravcore.operators._planning import ways
 
-    longitude, latitude, height = points
-    if (abs(height / MEAN_EARTH_RADIUS - 1) < 0.1).all():
-        raise InputError(
-            f"The heights run from {height.min():.0f} to {height.max():.0f} m, which looks like "
-            "radii. Give heights above sea level."
-        )
+    points = with_radii(points)
     try:
-        return ways(mesh).stations((longitude, latitude, MEAN_EARTH_RADIUS + height), mesh, kind)
+        return ways(mesh).stations(points, mesh, kind)
     except InputError as error:
         remedy = "Here they come from the stations' heights, or from --upward."
         raise InputError(str(error).replace(FROM_CENTRE, remedy)) from None

@@ -95,8 +95,7 @@ def invert(
             say("Each datum is fitted to within its own uncertainty.")
             errors = [own]
         first = sets[0]
-        if not inducing_field:
-            inverting.check_reach(first, job, "--projection")
+        inverting.check_reach(first, job, "--projection", bool(inducing_field))
         mesh = build_mesh(first.coordinates, _ground(dem, first), fields, job, first.spherical)
         outputs.check_mesh(mesh)
         say(f"{sum(one.values.size for one in sets):,} data; {describe_mesh(mesh)}.")

@@ -21,6 +21,7 @@ LEAST_RADIUS = 1e6  # m; and one under this may be a satellite's height, or a de
 # m from the data's middle. A round sheet of this radius pulls 6% harder than a flat one.
 FLAT_REACH = 800e3
 DEGREE = float(np.radians(MEAN_EARTH_RADIUS))  # m along a great circle
+_WIDEST_CELL = 30.0  # degrees
 
 
 def degrees(name: str, values: ArrayLike, limit: float) -> FloatArray:
@@ -56,6 +57,12 @@ def refuse_heights(radius: FloatArray, least: float = LEAST_RADIUS) -> None:
             f"Station {np.argmax(low)} has a radius of {radius[low][0]:.7g} m, which looks like a "
             f"height. {FROM_CENTRE}"
         )
+
+
+def size_in_metres(size: float, longitude: FloatArray, latitude: FloatArray) -> float:
+    """A cell's size is degrees if that fits: as metres, it would give 100,000 cells a side."""
+    span = max(np.ptp(longitude), np.ptp(latitude))
+    return size * DEGREE if size <= min(span, _WIDEST_CELL) else size
 
 
 def unit_vectors(longitude: ArrayLike, latitude: ArrayLike) -> FloatArray:

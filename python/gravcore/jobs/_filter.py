@@ -142,7 +142,7 @@ def plane_of(grid: xr.DataArray) -> str:
     """The level that spectral depths count from."""
     if (height := stated(grid, "upward")) is None:
         return "the level of the data"
-    return f"the map's plane at {length(height)}"
+    return f"the map's {'level' if 'latitude' in grid.dims else 'plane'} at {length(height)}"
 
 
 def without_depth(fit: SpectralDepths, grid: xr.DataArray) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray, choice
 from gravcore.base._errors import listing, warn
-from gravcore.geo._sphere import DEGREE
+from gravcore.geo._sphere import DEGREE, size_in_metres
 from gravcore.geo._stations import column, which
 from gravcore.jobs._job import Job
 from gravcore.jobs._projection import map_region
@@ -160,6 +160,7 @@ def place_nodes(
         side = length(ground.metres * np.ptp(places, axis=0).max())
         reason += f"but nodes half as far apart would make too large a grid across {side}"
     spacing = job.choose("spacing", usual, reason)
+    spacing = size_in_metres(spacing, *places.T) if data.spherical else spacing
     reason = f"about twice the {'sparse ' * mixed}stations' spacing of {length(apart.broad)}"
     if (reach := mask_distance(apart.broad, spacing)) > mask_distance(apart.broad):
         reason = f"the nodes' spacing, which is more than {reason}"

@@ -11,8 +11,8 @@ import xarray as xr
 import gravcore
 from gravcore.base._checks import FloatArray, choice
 from gravcore.base._constants import MEAN_EARTH_RADIUS
-from gravcore.base._errors import InputError, warn
-from gravcore.geo._sphere import FLAT_REACH
+from gravcore.base._errors import InputError, listing, warn
+from gravcore.geo._sphere import DEGREE, FLAT_REACH
 from gravcore.geo._stations import column, which
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
@@ -63,24 +63,34 @@ def needs_sphere(settings: InversionSettings) -> bool | None:
     return read_mesh(settings.mesh).spherical if settings.mesh else None
 
 
-def check_reach(data: StationData, job: Inverting, projection: str) -> None:
-    """Refuse stages on the sphere, and doubt gravity on a wide map. `projection` is its setting."""
+def check_reach(data: StationData, job: Inverting, projection: str, magnetic: bool) -> None:
+    """Refuse stages on the sphere, and doubt a wide map. `projection` is its setting."""
     if data.spherical and job.settings.method == "staged":
         raise InputError(
             'A staged model is found on a map only, not on the sphere. Use "occam", or set '
             f"{projection} to a projection in metres."
         )
-    if data.spherical or data.units == "nT":
+    if data.spherical:
         return
     east, north = (axis - (axis.min() + axis.max()) / 2 for axis in data.coordinates[:2])
-    if (far := np.hypot(east, north).max()) > _FLAT_SLACK * FLAT_REACH:
+    if (far := np.hypot(east, north).max()) <= _FLAT_SLACK * FLAT_REACH:
+        return
+    wide = f"The data reach {far / 1000:,.0f} km from their middle, but the model is flat"
+    if magnetic:
         warn(
-            f"The data reach {far / 1000:,.0f} km from their middle, but the model is flat. The "
-            "Earth's curvature changes the field of a layer of that radius by about "
-            f"{far / (2 * MEAN_EARTH_RADIUS):.0%}."
-            + f' To allow for it, set {projection} to "sphere".'
-            * bool(data.crs)
+            f"{wide}, under one direction of the Earth's field. The vertical alone turns by "
+            f"{far / DEGREE:.0f}° over that distance. Model the area in parts."
         )
+        return
+    steps = [f'set {projection} to "sphere"']
+    steps += ['use "occam"'] * (job.settings.method == "staged")
+    steps += [f"leave out {job.spell('mesh')}"] * bool(job.settings.mesh)
+    warn(
+        f"{wide}. The Earth's curvature changes the field of a layer of that radius by about "
+        f"{far / (2 * MEAN_EARTH_RADIUS):.0%}."
+        + f" To allow for it, {listing(steps)}."
+        * bool(data.crs)
+    )
 
 
 def stated_uncertainty(table: pd.DataFrame) -> FloatArray | None:

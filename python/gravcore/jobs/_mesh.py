@@ -7,8 +7,11 @@ import xarray as xr
 from gravcore.base._checks import Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
+from gravcore.geo._sphere import size_in_metres
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._job import Job
+from gravcore.jobs._station_data import with_radii
+from gravcore.jobs._words import length
 from gravcore.jobs.settings._invert import MeshSettings
 from gravcore.meshes._design import box_mesh, design_mesh
 from gravcore.meshes._mesh import Mesh
@@ -32,7 +35,7 @@ def build_mesh(
     settings, sea = job.settings, MEAN_EARTH_RADIUS * spherical
     ground = ground if settings.top is None else settings.top
     if spherical:
-        stations = stations[0], stations[1], sea + stations[2]
+        stations = with_radii(stations)
         ground = ground.astype(float) if isinstance(ground, xr.DataArray) else ground
         ground = None if ground is None else ground + sea
     if settings.mesh:
@@ -47,6 +50,13 @@ def build_mesh(
         return mesh if ground is None else type(mesh)(*mesh.edges, topography=ground)
     if not settings.blocks:
         design = settings.only("depth", *DESIGN)
+        if spherical and settings.block_size:
+            design["block_size"] = size_in_metres(settings.block_size, *stations[:2])
+        if settings.top is not None and settings.top + sea > (highest := stations[2].max()):
+            warn(
+                f"The top is {length(settings.top)}, but all data lie under it, at up to "
+                f"{length(highest - sea)}. Blocks above the stations are left out."
+            )
         return design_mesh(stations, topography=ground, spherical=spherical, **design)
     top = math.inf if ground is None else float(xr.DataArray(ground).min())
     lowest = float(stations[2].min())

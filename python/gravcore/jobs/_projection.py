@@ -28,6 +28,7 @@ from gravcore.jobs.settings._grid import ProjectionSettings
 Projecting = Job[ProjectionSettings]
 
 _MOST_STRETCH = 0.03  # of a length
+_GLOBAL = 15e6  # m of reach, beyond which data have no middle
 _ALL_ROUND = 345.0  # degrees; such longitudes have no better seam than their own
 
 
@@ -46,10 +47,8 @@ def goes_round(longitude: ArrayLike, latitude: ArrayLike, job: Projecting) -> bo
         return False
     if (far := reach(*_without_strays(x[known], y[known]))) <= FLAT_REACH:
         return False
-    reason = (
-        f"the data reach {far / 1000:,.0f} km from their middle, where a map would distort, "
-        "so the work is done on the sphere"
-    )
+    wide = f"reach {far / 1000:,.0f} km from their middle" if far < _GLOBAL else "span the globe"
+    reason = f"the data {wide}, where a map would distort, so the work is done on the sphere"
     return is_sphere(job.choose("crs", WGS84, reason))
 
 
@@ -101,6 +100,11 @@ def on_map(
         raise InputError(f"No station has a position in {source_of(table)}.")
     x, y = longitude[known], latitude[known]
     box = (region[:2], region[2:]) if region and in_degrees(region) else None
+    if box and (box[0][0] >= box[0][1] or box[1][0] >= box[1][1]):
+        raise InputError(
+            f"region is {[*box[0], *box[1]]}, but its order is west, east, south, north. "
+            "Across 180°, count on: 170 to 190."
+        )
     area = np.meshgrid(*(np.linspace(low, high) for low, high in box)) if box else (x, y)
     if sphere and goes_round(area[0], area[1], job):
         longitude, run = longitude.copy(), in_one_run(x)

@@ -42,6 +42,17 @@ _FACTORS = {
 }
 
 
+def with_radii(points: Points) -> Points:
+    """Longitude, latitude and radius, from heights above sea level."""
+    longitude, latitude, height = points
+    if (abs(height / MEAN_EARTH_RADIUS - 1) < 0.1).all():
+        raise InputError(
+            f"The heights run from {height.min():.0f} to {height.max():.0f} m, which looks like "
+            "radii. Give heights above sea level."
+        )
+    return longitude, latitude, MEAN_EARTH_RADIUS + height
+
+
 @dataclass(frozen=True)
 class StationData:
     """Rows of a table, with their positions on the map `crs`. The `trusted` are no blunders.
@@ -71,8 +82,7 @@ class StationData:
     @property
     def points(self) -> Points:
         """The coordinates as a mesh takes them: on the sphere, with radii for the heights."""
-        east, north, upward = self.coordinates
-        return (east, north, MEAN_EARTH_RADIUS + upward) if self.spherical else self.coordinates
+        return with_radii(self.coordinates) if self.spherical else self.coordinates
 
     def __getitem__(self, rows: BoolArray) -> Self:
         east, north, upward = (axis[rows] for axis in self.coordinates)

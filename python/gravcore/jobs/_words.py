@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from gravcore.jobs.settings._declare import Settings
 
+_FAR = 10_000  # m, from which a setting reads better in km
+
 
 def figures(value: float, digits: int = 3) -> str:
     """`value` to `digits` significant figures; whole digits are never rounded away."""
@@ -44,6 +46,8 @@ def count(number: int, noun: str) -> str:
 def setting_text(section: type[Settings], name: str, value: Any) -> str:
     """A setting's value with its unit."""
     unit = "" if isinstance(value, str) else section.table[name].unit
+    if unit == "m" and isinstance(value, float | int) and _FAR <= abs(value) < np.inf:
+        return f"{value / 1000:.5g} km"
     return f"{_text(value)} {unit}".strip()
 
 

@@ -25,6 +25,7 @@ from gravcore.meshes._mesh import Mesh
 if TYPE_CHECKING:
     import xarray as xr
 
+_FAR = 20e3  # m, from which a length reads better in km
 _LAYER_GROWTH = 1.2
 _BLOCKS_PER_STATION, _FEWEST_BLOCKS, _MOST_BLOCKS = 20, 20_000, 5_000_000
 
@@ -158,13 +159,15 @@ def design_for(surveys: list[Points]) -> tuple[Mesh, str]:
 def describe_mesh(mesh: Mesh) -> str:
     nz, ny, nx = mesh.shape
     (east, north), heights = map(np.diff, mesh.edges[:2]), mesh.edges[2] - mesh._sea_level
-    size = f"{east.min():,.5g} × {north.min():,.5g} m"
+    unit, per = ("km", 1000) if east.min() >= _FAR else ("m", 1)
+    size = f"{east.min() / per:,.5g} × {north.min() / per:,.5g} {unit}"
     if mesh.spherical:  # a pole may cut a row short
         size = f"{east.min():.4g}° × {north[ny // 2]:.4g}° on the sphere,"
-    return (
-        f"{nx} × {ny} columns of {size} in {nz} layers from "
-        f"{heights.max():,.0f} m down to {heights.min():,.0f} m"
+    top, bottom = (
+        f"{height / 1000:,.4g} km" if abs(height) >= _FAR else f"{height:,.0f} m"
+        for height in (heights.max(), heights.min())
     )
+    return f"{nx} × {ny} columns of {size} in {nz} layers from {top} down to {bottom}"
 
 
 def _rounded(length: float) -> float:

@@ -17,6 +17,7 @@ from gravcore.geo._grids import wrapped
 from gravcore.meshes._block_values import per_block
 from gravcore.meshes._mesh import Mesh, any_mesh
 
+_LONGEST_SIDE = 270.0  # degrees of longitude
 _LEAST_RADIUS = 1e6  # m
 
 
@@ -142,12 +143,30 @@ def _inside(name: str, vertices: Any, mesh: Mesh) -> BoolArray:
                 f"{name} needs three or more vertices, as rows of (easting, northing)."
             )
         outline = shapely.Polygon(corners)
-    if not outline.is_valid:
-        raise InputError(f"{name} is no simple polygon: {shapely.is_valid_reason(outline)}.")
     east, north, _ = mesh.centers
-    west, _, right, _ = outline.bounds
-    east = wrapped(east[0], (west + right) / 2) if mesh.spherical else east[0]
-    return shapely.intersects_xy(outline, east, north[0])
+
+    def covers(shape: Any) -> BoolArray:
+        if not shape.is_valid:
+            raise InputError(f"{name} is no simple polygon: {shapely.is_valid_reason(shape)}.")
+        x = wrapped(east[0], np.mean(shape.bounds[::2])) if mesh.spherical else east[0]
+        return shapely.intersects_xy(shape, x, north[0])
+
+    if not mesh.spherical:
+        return covers(outline)
+    inside = np.zeros(mesh.shape[1:], bool)
+    for part in shapely.get_parts(outline):
+        rings = [covers(shapely.Polygon(_in_one_piece(r.coords))) for r in shapely.get_rings(part)]
+        inside |= np.logical_xor.reduce(rings)
+    return inside
+
+
+def _in_one_piece(ring: Any) -> FloatArray:
+    """A side from 179° to -177° crosses the seam, and a ring that goes all round holds its pole."""
+    x, y = np.array(ring).T[:2]
+    jumps = np.sign(sides := np.diff(x)) * (abs(sides) > _LONGEST_SIDE) * (abs(sides) != 360)
+    x = x - 360 * np.append(0, jumps.cumsum())
+    pole = np.copysign(90, y.mean())
+    return np.array([*np.c_[x, y], *[(x[-1], pole), (x[0], pole)] * bool(jumps.sum())])
 
 
 def _sample(values: FloatArray, mesh: Mesh, model: Any) -> None:

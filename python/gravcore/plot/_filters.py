@@ -147,7 +147,9 @@ def plot_spectrum(depths: SpectralDepths) -> Figure:
         axes.set_title(f"No depth: {depths.reason}", fontsize="medium", y=1)
     for name, line in lines.items():
         band, color = np.array(line.band), "C0" if name == "Residual" else "C3"
-        label = f"{name}: {line.depth:,.0f} ± {line.error:,.0f} m below the data"
+        unit, per, places = ("km", 1000, 1) if line.depth >= 10_000 else ("m", 1, 0)
+        depth, error = (f"{value / per:,.{places}f}" for value in (line.depth, line.error))
+        label = f"{name}: {depth} ± {error} {unit} below the data"
         axes.plot(1000 * band, line.at(band), color=color, lw=2, label=label)
         axes.plot(1000 * k, line.at(k), ":", color=color, lw=1)
     label = f"Cutoff {1000 * depths.cutoff:.3g} rad/km, window {_length(depths.window)}"
@@ -230,8 +232,9 @@ def _draw_features(figure: Figure, features: pd.DataFrame, frame: Frame) -> None
         axes.add_collection(LineCollection(lines, colors="crimson", lw=1.2), autolim=False)
     elif len(features):
         east, north = frame.place(*features[names].to_numpy().T)
-        dots = axes.scatter(east, north, 14, features["depth"], cmap="Reds", ec="k", lw=0.3)
-        add_colorbar(figure, dots, "Depth (m)")
+        unit, per = ("km", 1000) if features["depth"].max() >= 10_000 else ("m", 1)
+        dots = axes.scatter(east, north, 14, features["depth"] / per, cmap="Reds", ec="k", lw=0.3)
+        add_colorbar(figure, dots, f"Depth ({unit})")
 
 
 def _draw_profile(axes: Axes, profile: xr.DataArray, title: str) -> None:

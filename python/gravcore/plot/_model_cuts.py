@@ -51,6 +51,12 @@ class DrawnModel:
         return bool(np.nanmin(self.values) < 0)
 
     @property
+    def scaled(self) -> NDArray[np.floating]:
+        """The values that set the colours. On the sphere, a whole body is too few to leave out."""
+        ends = np.array([np.nanmin(self.values), np.nanmax(self.values)])
+        return ends if self.mesh.spherical else self.values
+
+    @property
     def top(self) -> float:
         """The height of the highest rock."""
         layer = np.flatnonzero(np.isfinite(self.values).any(axis=(1, 2)))[-1]

@@ -201,7 +201,7 @@ def _model_colors(blocks: DrawnModel, limits: tuple[float, float] | None = None)
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
-    scale = colors(blocks.values, is_centered(blocks, limits), limits)
+    scale = colors(blocks.scaled, is_centered(blocks, limits), limits)
     return ScalarMappable(Normalize(scale["vmin"], scale["vmax"]), scale["cmap"])
 
 

@@ -54,7 +54,9 @@ class GridSettings(Settings, group="Gridding"):
     robust: bool | None = setting(
         None, "Find blunders and leave them out.", flag="--keep-outliers", off="Fit every station."
     )
-    spacing: Distance | None = setting(None, "Between the grid's nodes.")
+    spacing: Distance | None = setting(
+        None, "Between the grid's nodes; on the sphere, degrees will do."
+    )
     upward: Length | None = setting(None, "Height of the grid's plane, above sea level.")
     max_distance: Annotated[Distance, Kind("LENGTH|none", typed=_reach)] | None = setting(
         None, "The map is blank this far from any station."

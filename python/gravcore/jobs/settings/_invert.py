@@ -47,7 +47,9 @@ class MachineSettings(Settings, group="Running"):
 
 
 class MeshSettings(Settings, group="Mesh"):
-    block_size: Distance | None = setting(None, "Width of the blocks.")
+    block_size: Distance | None = setting(
+        None, "Width of the blocks; on the sphere, degrees will do."
+    )
     depth: Distance | None = setting(None, "Of the model, below the lowest ground.")
     layers: Count | None = setting(None, "Layers below the lowest ground.", example=10)
     padding: int = setting(3, "Columns beyond the data on each side.", ge=0)

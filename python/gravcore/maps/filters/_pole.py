@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from gravcore.base._checks import FloatArray, positive, scalar
-from gravcore.base._constants import SI_TO_MGAL, G
+from gravcore.base._constants import MEAN_EARTH_RADIUS, SI_TO_MGAL, G
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._device import like
 from gravcore.forward._inducing import direction
 from gravcore.forward._magnetic_kernels import DIPOLE_SCALE
 from gravcore.geo._gaps import without_gaps
-from gravcore.geo._globe import Globe
 from gravcore.geo._plane import Plane, best_plane, edge_plane, far_magnetic_plane
+from gravcore.geo._sphere import FLAT_REACH
 from gravcore.maps.filters._fourier import Response, Transform, magnitude
 from gravcore.maps.filters._input import Field, as_field
 from gravcore.maps.filters._spectrum import amplitude_spectrum
@@ -370,21 +370,22 @@ def _redirection(
         # Where both vanish, and for the mean, the data stay as they are.
         return np.where((floor < 1e-24) | (k == 0), 1, new * old.conj() / (floor + 1e-300))
 
-    if field.globe:
-        _warn_of_one_direction(field.globe, given)
+    flat = np.hypot(*np.multiply(field.steps, field.values.shape)) / 2
+    if field.globe or flat > FLAT_REACH:
+        _warn_of_one_direction(field.globe.reach if field.globe else flat, given)
     return (RowByRow if field.globe else Transform)(field, far_magnetic_plane), response
 
 
-def _warn_of_one_direction(globe: Globe, given: Directions) -> None:
+def _warn_of_one_direction(reach: float, given: Directions) -> None:
     """The Earth's field turns across a wide grid, about as that of a dipole at its centre does."""
     middle = np.arctan2(-given.field[2], 2 * np.hypot(*given.field[:2]))
-    far = min(globe.reach / globe.radius, np.pi)
+    far = min(reach / MEAN_EARTH_RADIUS, np.pi)
     latitudes = middle + np.linspace(-far, far, 41)
     dips = np.degrees(np.arctan2(2 * np.sin(latitudes), np.cos(latitudes)))
     turn = np.abs((dips - dips[20] + 180) % 360 - 180).max()
     if turn > _MOST_TURN:
         warn(
-            f"One direction of the field is used for a grid that reaches {globe.reach / 1000:,.0f} "
+            f"One direction of the field is used for a grid that reaches {reach / 1000:,.0f} "
             f"km from its middle. Over that distance a dipole's field turns by up to {turn:.0f}°, "
             f"which shifts the phase of anomalies there by up to {min(2 * turn, 180):.0f}°. "
             "Reduce it in parts."

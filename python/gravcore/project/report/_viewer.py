@@ -39,7 +39,7 @@ def viewer_data(
         upward = upward[:, (cuts[1][:-1] + cuts[1][1:]) // 2][
             :, :, (cuts[2][:-1] + cuts[2][1:]) // 2
         ]
-    colors, *ends = color_scale(blocks.values, is_centered(blocks, limits), limits)
+    colors, *ends = color_scale(blocks.scaled, is_centered(blocks, limits), limits)
     box = np.array([east[[0, -1]], north[[0, -1]], [upward.min(), upward.max()]])
     frame = frame_of(east, north, mesh.spherical, blocks.crs)
 

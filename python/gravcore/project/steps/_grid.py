@@ -56,7 +56,8 @@ def _work(task: Task[GridSection]) -> None:
             warn("The settings under [grid] are not used, since the input is a grid already.")
     task[p.ANOMALY] = grid.rename("anomaly").assign_attrs(long_name=signal.title)
     height = length(grid.attrs["upward"])
-    found = f"{span(grid, signal.units)} on a plane at {height}"
+    level = "at a height of" if on_sphere(task) else "on a plane at"
+    found = f"{span(grid, signal.units)} {level} {height}"
     if p.STATIONS in task and (task.settings.method == SMOOTH or own is not None):
         found = f"{span(grid, signal.units)} on a map that is taken to lie at {height}"
     if p.STATIONS in task and p.FROM_GRID not in task:
@@ -140,7 +141,10 @@ def _grid_stations(task: Task[GridSection]) -> Any:
     data = replace(mapped(task), trusted=task[p.TRUSTED])[used]
     sources, outliers = fitted = fit_sources(data, task)
     nodes = place_nodes(data, task, sources)
-    if line and not on_sphere(task):
+    if line and on_sphere(task):
+        west, east, south, north = _square_around(stations[used], nodes["spacing"] / DEGREE)
+        nodes["region"] = [west, min(east, west + 360), max(south, -90), min(north, 90)]
+    elif line:
         nodes["region"] = _square_around(stations[used], nodes["spacing"])
     grid = make_grid(data, task, fitted, nodes)
     if given.method == SMOOTH:
@@ -209,7 +213,7 @@ def _present(view: View[GridSection]) -> None:
     elif p.STATIONS in view:
         view.text(
             "Damped point sources under the stations are fitted to the anomaly (Dampney, 1969). "
-            "Their field on a level plane is the map, so the stations' differing heights no "
+            "Their field at one height is the map, so the stations' differing heights no "
             "longer show in it. The map is blank far from any station."
         )
     taken = ", taken to lie" * (own or (p.STATIONS in view and view.settings.method == SMOOTH))

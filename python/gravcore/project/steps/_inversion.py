@@ -85,7 +85,7 @@ def _invert(task: Modelling) -> None:
     settle(task)
     table = observations(task, MOST_DATA)
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])
-    check_reach(stations, task, "projection.crs")
+    check_reach(stations, task, "projection.crs", signal.inducing_field is not None)
     mesh: Any = settled_mesh(task, stations)  # a BlockMesh wherever boxes were fitted
     table, detail = without_detail(task, table, mesh)
     task.note(f"{count(len(table), 'value')} of the {task.settings.data}; {describe_mesh(mesh)}.")

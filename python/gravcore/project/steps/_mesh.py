@@ -34,9 +34,10 @@ from gravcore.project.steps._projection import on_sphere
 
 MOST_DATA = 10_000
 
-_MOST_ROUND_NODES = 70_000  # a globe of 1°
+_MOST_ROUND_NODES, _MOST_ROUND_BLOCKS = 70_000, 1_200_000  # a globe of 1°, a column for each node
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
+_DEEPEST_FLAT = 60e3  # m
 
 
 class _Data(Settings):
@@ -139,7 +140,7 @@ def _thinning(task: Modelling, grid: xr.DataArray, most: int) -> tuple[int, str]
     for_stations = min(station_stride(task, grid), max(int(np.sqrt(nodes / _FEWEST_NODES)), 1))
     if for_size > for_stations:
         return for_size, f"that keeps the data under {most:,}, for a quick first model"
-    if p.STATIONS in task:
+    if p.STATIONS in task and not keeps_its_nodes(task):
         return for_stations, "closer nodes would hold no more than the stations tell"
     return 1, "the grid is small enough to be used whole"
 
@@ -182,15 +183,18 @@ def settled_mesh(task: Modelling, data: StationData) -> Mesh:
     if not settings.mesh and settings.depth is None:
         usual = design_under(topography=float(stations[2].min()), max_blocks=100)
         reason = "a survey sees to about a third of its width, at most 60 km"
-        if spherical:
-            reason = "a wider area sees deeper, down to the base of the lithosphere at 200 km"
-        task.choose("depth", float(f"{np.ptp(usual.edges[2]):.2g}"), reason)
+        if (depth := float(f"{np.ptp(usual.edges[2]):.2g}")) > _DEEPEST_FLAT:
+            reason = "a twentieth of the area's width, but no more than the lithosphere's 200 km"
+        task.choose("depth", depth, reason)
     if not (settings.mesh or settings.blocks or settings.block_size):
-        most = _MOST_BLOCKS if settings.points == "grid" else None
+        cap = _MOST_ROUND_BLOCKS if spherical else _MOST_BLOCKS
+        most = cap if settings.points == "grid" else None
         design = task.settings.only("depth", *DESIGN)
         radii = ground + MEAN_EARTH_RADIUS if spherical and ground is not None else ground
         trial = design_under(topography=radii, max_blocks=most, **design)
-        size = float(f"{block_width(trial) if spherical else np.diff(trial.easting).min():.6g}")
+        size = float(
+            f"{block_width(trial):.4g}" if spherical else f"{np.diff(trial.easting).min():.6g}"
+        )
         reason = "as fine as the data's spacing and number warrant"
         if _is_too_coarse(task, size) and trial.size < _FEW_BLOCKS:
             size, reason = size / 2, "fine enough for the edges of a body near the surface"

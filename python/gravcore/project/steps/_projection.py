@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._checks import BoolArray, FloatArray
-from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
-from gravcore.geo._crs import WGS84, far_away, parse_crs, transform
+from gravcore.geo._crs import WGS84, far_away, ground_lengths, parse_crs, transform
 from gravcore.geo._grids import Lattice, lattice
 from gravcore.geo._interpolation import reproject_grid
+from gravcore.geo._sphere import DEGREE
 from gravcore.geo._stations import column, geographic, which
 from gravcore.jobs._projection import (
     check_scale,
@@ -31,7 +31,6 @@ from gravcore.project._view import View
 
 Region = tuple[float, float, float, float]
 
-_DEGREE = np.radians(MEAN_EARTH_RADIUS)  # m
 _SLACK = 1e-6  # a node on the edge belongs to the region
 
 
@@ -87,14 +86,19 @@ def _east_of(west: float, longitude: FloatArray) -> FloatArray:
 def _project_stations(task: Task[ProjectionSection], stations: pd.DataFrame) -> pd.DataFrame:
     region = task.settings.region
     in_degrees = region is not None and "latitude" in stations and np.abs(region).max() <= 360
+    own, crs = stations.attrs.get("crs"), task.settings.crs
+    projected = own and "easting" in stations and parse_crs(own).is_projected
     if region and in_degrees:
-        stations = _cut(task, stations, _within(region, *geographic(stations), True))
-    elif region and task.settings.crs == WGS84:
+        stations, region = _cut(task, stations, _within(region, *geographic(stations), True)), None
+    elif region and crs in (None, WGS84) and projected:
+        east, north = column(stations, "easting"), column(stations, "northing")
+        stations, region = _cut(task, stations, _within(region, east, north, False)), None
+    elif region and crs == WGS84:
         raise InputError("On the sphere, projection.region needs degrees, and so do the stations.")
-    sphere = (in_degrees or not region) and _may_go_round(task)
+    sphere = not region and _may_go_round(task)
     east, north, task[p.CRS] = on_map(stations, task, own_first=False, sphere=sphere)
     stations = _placed(stations, east, north, task[p.CRS])
-    if region and not in_degrees:
+    if region:
         stations = _cut(task, stations, _within(region, east, north, False))
     _check_places(stations)
     return stations
@@ -174,19 +178,21 @@ def _on_globe(nodes: Lattice) -> tuple[FloatArray, FloatArray] | None:
 
 
 def _in_degrees(task: Task[ProjectionSection], nodes: Lattice) -> xr.DataArray:
-    region, step = None, float(f"{min(nodes.steps) / _DEGREE:.2g}")
+    """Cells that are about as large on the ground as the grid's own, and that fit round a pole."""
+    x, y = np.meshgrid(*(np.linspace(axis[0], axis[-1], 9) for axis in (nodes.east, nodes.north)))
+    latitude = transform(x, y, nodes.crs, WGS84)[1]
+    arcs = np.minimum(*ground_lengths(x, y, nodes.crs)) * min(nodes.steps) / DEGREE
+    along, across = np.nanmedian(arcs), np.nanmin(arcs / np.cos(np.radians(latitude)))
+    every = max(round(across / along), 1)
+    region, step = None, 90 / (every * max(round(90 / (every * along)), 1))
     for pole in -90, 90:
         x, y = transform(0, pole, WGS84, nodes.crs)
         if nodes.east[0] < x < nodes.east[-1] and nodes.north[0] < y < nodes.north[-1]:
-            step = 360 / round(360 / step)
-            rim = transform(
-                *np.meshgrid(nodes.east[[0, -1]], nodes.north[[0, -1]]), nodes.crs, WGS84
-            )
-            far = np.sign(pole) * (90 - step * np.ceil(np.abs(rim[1] - pole).max() / step))
+            far = np.sign(pole) * (90 - step * np.ceil(np.nanmax(abs(latitude - pole)) / step))
             region = -180, 180 - step, *sorted((far, pole))
     grid = reproject_grid(nodes.source, WGS84, spacing=step, region=region)
-    task.note(f"The grid is interpolated to nodes {step:.3g}° apart.")
-    return grid
+    task.note(f"The grid is interpolated to cells of {every * step:.3g}° × {step:.3g}°.")
+    return grid[:, ::every]
 
 
 def _present(view: View[ProjectionSection]) -> None:

@@ -68,7 +68,7 @@ def _present(view: View[SpectrumSettings]) -> None:
         return
     view.text(
         "For sources at one depth, the logarithm of the amplitude falls along a line whose slope "
-        "is that depth below the map's plane. Only waves that the stations resolve, and that stand "
+        "is that depth below the map's level. Only waves that the stations resolve, and that stand "
         "clear of the noise, are fitted. Where there are two lines, their crossing parts regional "
         "from residual. Wide bodies steepen the slope too, so it is not always a depth."
     )
