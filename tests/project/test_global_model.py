@@ -99,7 +99,7 @@ def test_a_run_maps_the_disturbance_as_it_is(command):
     spare = "--set=report.formats=[]", "--set=inversion.method=none"
     done = command("run", "mass.gfc", "--region=165/195/-35/-5", "-o", "out", *spare)
     assert done.returncode == 0, done.stderr
-    assert "input.height = 250000 m" in done.stderr and "free-air anomaly" in done.stderr
+    assert "input.height = 250 km" in done.stderr and "free-air anomaly" in done.stderr
     grid = xr.load_dataarray("out/anomaly.nc")
     np.testing.assert_allclose(grid, on_nodes(grid, 250e3)[0], atol=0.01)  # plumb lines bend
 
