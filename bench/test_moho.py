@@ -76,51 +76,55 @@ def test_the_synthetic_of_uieda_and_barbosa(table, timed, shared):
     )
 
 
-@pytest.fixture(scope="module")
-def south_america(shared):
-    """The Bouguer anomaly at 10 km, less the sediments of CRUST1.0."""
-    gravity, ground = (
-        gravcore.read_grid(shared / "sphere" / f"south-america-{name}.nc")
-        for name in ("gravity", "topography")
-    )
-    anomaly = gravcore.bouguer_grid(gravity, ground, terrain={"radius": np.inf, "atol": 0.5})
-    crust = gravcore.read_crust(shared / "sphere" / "crust1.bnds.xz")
-    crust = crust.sel(latitude=slice(-65, 25), longitude=slice(-95, -25))
-    nodes = *np.meshgrid(anomaly.longitude, anomaly.latitude), 10e3
-    for name in "upper", "middle", "lower":
-        one = crust.sel(layer=f"{name}_sediments")
-        anomaly -= gravcore.layer_effect(nodes, one.density - 2670, top=one.top, bottom=one.bottom)
+@pytest.fixture
+def south_america(shared, tmp_path):
+    """A run from gravity and topography, less the sediments: the depth and its deviation."""
+    folder = shared / "sphere"
+    settings = {
+        "anomaly.dem": str(folder / "south-america-topography.nc"),
+        "anomaly.geoid": str(folder / "south-america-geoid.nc"),
+        "layers.crust": str(folder / "crust1.bnds.xz"),
+        "interface.contrast": 400,
+        "interface.reference_depth": "35 km",
+        "inversion.method": "none",
+        "report.formats": [],
+    }
 
-    return lambda **options: gravcore.invert_interface(
-        anomaly, 400, 35e3, datum="sea-level", height=10e3, **options
-    )
+    def run(**more):
+        given = settings | {f"interface.{name}": value for name, value in more.items()}
+        result = gravcore.run(folder / "south-america-gravity.nc", tmp_path / "out", settings=given)
+        return result.interface, gravcore.read_grid(tmp_path / "out" / "interface-deviation.nc")
+
+    return run
 
 
 def test_south_america(table, timed, shared, south_america):
     north, east, depth = np.loadtxt(shared / "sphere" / "south-american-moho.txt.xz").T
     axes = {"latitude": np.unique(north), "longitude": np.unique(east) - 360}
-    result, seconds = timed(south_america, 1, False)
-    theirs = xr.DataArray(depth.reshape(201, 151), axes).interp_like(result.depth)
-    errors = (result.depth - theirs).values
-    # Their model ends at the grid's edge, so its outermost cells make up for all beyond.
+    (ours, _), seconds = timed(south_america, 1, False)
+    theirs = xr.DataArray(depth.reshape(201, 151), axes)
+    errors = (ours - theirs.interp_like(ours)).values
+    # Their model ends at the grid's edge, and its outermost cells jump by many km.
     inside = rms(errors[1:-1, 1:-1])
-    detail = f"{seconds:.1f} s; {rms(errors) / 1e3:.2f} km with the outermost nodes"
+    detail = f"{seconds:.1f} s for the run; {inside / 1e3:.2f} km without the outermost nodes"
     case = "South America, against Uieda & Barbosa's Moho"
-    table.row(case, "under 2 km rms", f"{inside / 1e3:.2f} km", inside < 2e3, detail)
+    table.row(case, "under 2 km rms", f"{rms(errors) / 1e3:.2f} km", rms(errors) < 2e3, detail)
 
 
-def test_south_america_with_seismic_depths(table, timed, shared, south_america):
-    seismic = pd.read_csv(shared / "sphere" / "seismic-moho.csv").to_numpy().T
-    halves, errors, deviations = (seismic[:, ::2], seismic[:, 1::2]), [], []
-    for used, (east, north, depth, deviation) in halves, halves[::-1]:
-        result, seconds = timed(lambda used=used: south_america(known=tuple(used)), 1, False)
+def test_south_america_with_seismic_depths(table, shared, south_america, tmp_path):
+    seismic = pd.read_csv(shared / "sphere" / "seismic-moho.csv")
+    halves, errors, deviations = (seismic[::2], seismic[1::2]), [], []
+    for used, rest in halves, halves[::-1]:
+        used.to_csv(file := tmp_path / f"from-{used.index[0]}.csv", index=False)
+        found, spread = south_america(known=str(file))
+        east, north, depth, deviation = rest.to_numpy().T
         places = {"longitude": xr.DataArray(east), "latitude": xr.DataArray(north)}
-        errors.append(result.depth.interp(places).values - depth)
-        deviations.append(np.hypot(result.deviation.interp(places).values, deviation))
+        errors.append(found.interp(places).values - depth)
+        deviations.append(np.hypot(spread.interp(places).values, deviation))
     table.row(
         "South America with every other seismic depth, at the rest",
         "under 5.8 km rms",
         " and ".join(f"{rms(half) / 1e3:.2f} km" for half in errors),
         max(map(rms, errors)) < 5800,
-        f"{seconds:.1f} s; {covered(np.hstack(errors), np.hstack(deviations))}",
+        covered(np.hstack(errors), np.hstack(deviations)),
     )

@@ -18,4 +18,5 @@ def test_south_america_comes_out_as_published(shared, quick, tmp_path):
     latitude, longitude, theirs = np.loadtxt(folder / "south-american-moho.txt.xz", unpack=True)
     places = {"latitude": xr.DataArray(latitude), "longitude": xr.DataArray(longitude - 360)}
     assert np.sqrt(np.nanmean((depth.interp(places) - theirs) ** 2)) < 2000
+    assert "margin = 520" in (tmp_path / "results" / "project.toml").read_text("utf-8")  # 5° of DEM
     assert (tmp_path / "results" / "interface-deviation.nc").exists()

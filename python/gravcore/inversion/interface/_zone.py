@@ -87,8 +87,8 @@ class ZoneConvolution(Sensitivity):
         total = np.zeros(self._spectra.shape[1:], complex)
         for spectra, layer in zip(self._spectra, model.reshape(self._shape), strict=True):
             total += spectra * self._transform(layer)
-        fields = (self._back(spectrum)[self._nodes] for spectrum in total)
-        return sum(weights * field for weights, field in zip(self._weights, fields, strict=True))
+        fields = [self._back(spectrum)[self._nodes] for spectrum in total]
+        return np.sum(self._weights * fields, axis=0)
 
     def adjoint_product(self, data: FloatArray) -> FloatArray:
         grids = np.zeros((len(self._weights), *self._shape[1:]))

@@ -23,7 +23,7 @@ KINDS = ("points", "lines")
 
 _DEPTH = re.compile(r"(?:depth|kedalaman|hypo_?depth)[\s_(\[]*(km|m)?[)\]]?", re.I)
 _DEPTH_ERROR = re.compile(
-    r"(?:depth[\s_]*)?(?:uncertainty|error|sigma|std|(?:standard[\s_]*)?deviation)"
+    r"(?:depth[\s_]*)?(?:uncertainty|error|sigma|sd|std|stdd?ev|(?:standard[\s_]*)?deviation)"
     r"[\s_(\[]*(km|m)?[)\]]?",
     re.I,
 )

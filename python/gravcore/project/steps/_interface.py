@@ -87,6 +87,8 @@ def _work(task: Task[InterfaceSection]) -> None:
 def _room(task: Task[InterfaceSection], grid: xr.DataArray) -> float:
     """Metres of DEM beyond the map's nearest side, up to a tenth of the map's length."""
     nodes, dem = lattice(grid), lattice(task[p.TOPOGRAPHY])
+    if not dem.geographic:
+        return 0.0
     ours, theirs = (np.array([g.east[[0, -1]], g.north[[0, -1]]]) for g in (nodes, dem))
     ours[0] += wrapped(ours[0].mean(), theirs[0].mean()) - ours[0].mean()
     room = ((ours - theirs) * [1, -1]).min(axis=1)
