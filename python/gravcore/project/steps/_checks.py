@@ -58,7 +58,7 @@ def _work(task: Task[CheckSettings]) -> None:
     for name in set(settings.exclude_checks) - set(_STATION_CHECKS):
         hint = suggestion(name, _STATION_CHECKS) or f" They are {listing(_STATION_CHECKS)}."
         raise InputError(f'checks.exclude_checks: there is no check "{name}".{hint}')
-    if "station" not in stations:
+    if "station" not in stations and not (p.FROM_GRID in task and on_sphere(task)):
         task.note("The stations have no names, so they go by their row's number, from 1.")
     named = stations.assign(station=station_names(stations))
     if on_sphere(task):  # there easting and northing are degrees, and a grid's nodes no survey

@@ -162,7 +162,9 @@ def _appraisal(view: View[InversionSection], heights: list[float]) -> None:
 def _layers(view: View[InversionSection]) -> None:
     layers, units = view[p.LAYERS], view[p.MODEL].attrs["units"]
     top = view[p.MESH].edges[2].max() - view[p.MESH]._sea_level
-    text = f"Depths are metres below the model's top, at {length(round(top, 3))}."
+    unit, word, per = ("km", "km", 1000) if view[p.MESH].spherical else ("m", "metres", 1)
+    layers = layers.assign(top=layers["top"] / per, bottom=layers["bottom"] / per)
+    text = f"Depths are {word} below the model's top, at {length(round(top, 3))}."
     if units != "SI" and view.settings.method != "staged":
         text += f" Densities are the contrasts plus {view.settings.background:g} kg/m³."
     if not (named := bool(layers["rocks"].any())):
@@ -177,8 +179,8 @@ def _layers(view: View[InversionSection]) -> None:
             " The rocks are those whose usual densities fit (Telford et al., 1990). Many rocks "
             "share a density, so only geology can choose among them."
         )
-    view.text(f"{text} The table is in layers.csv.")
-    names = {name: f"{name.title()} (m)" for name in ("top", "bottom")}
+    view.text(f"{text} The table is in layers.csv{', in metres' * (per > 1)}.")
+    names = {name: f"{name.title()} ({unit})" for name in ("top", "bottom")}
     names |= {name: f"{name.title()} ({units})" for name in ("minimum", "mean", "maximum")}
     shown = layers.drop(columns=["shallowest", "deepest", *["rocks"] * (not named)]).rename(
         columns=names

@@ -144,8 +144,6 @@ def _words(grid: xr.DataArray, which: int) -> str:
         whole = f"{surface(grid.attrs['degree'])} that was fitted together with the bodies"
         return (whole, "Fitted with the bodies")[which]
     value = setting_text(SeparationSettings, SETTINGS[method], grid.attrs[SETTINGS[method]])
-    if value.endswith("000 m") and lattice(grid).geographic:
-        value = f"{value.removesuffix('000 m')} km"
     return _METHODS[method][which].format(value)
 
 
