@@ -126,3 +126,9 @@ def test_all_of_the_terrain_is_taken_off(quick):
     grid = xr.load_dataarray("out/anomaly.nc")
     shell = 1e5 * 6.6743e-11 * 2670 * 4 / 3 * np.pi * (6372008.8**3 - 6371008.8**3) / 6441008.8**2
     np.testing.assert_allclose(grid, on_nodes(grid, 70e3)[0] - shell, atol=0.3)
+
+
+def test_the_projection_section_may_give_the_region(quick):
+    grid = quick("mass.gfc", "out", {"projection.region": [165, 195, -35, -5]}).anomaly
+    assert grid.longitude.values[[0, -1]].tolist() == [165, 195]
+    np.testing.assert_allclose(grid, on_nodes(grid, 250e3)[0], atol=0.01)

@@ -102,6 +102,11 @@ def lattice(grid: xr.DataArray, name: str = "grid") -> Lattice:
     dims, geographic = _horizontal_dims(grid, name)
     north, east = (grid[dim].values for dim in dims)
     if geographic and east.size > 2 and np.abs(np.diff(east)).max() > 180:
+        if (np.diff(east) > 0).all():
+            raise InputError(
+                f"{name} is cut in two at the seam of its longitudes. Let them count on, as from "
+                "170 to 190 or from -10 to 10, and sort the grid by them."
+            )
         east = np.unwrap(east, period=360)  # across the date line, or Greenwich in 0 to 360
     north, east = (
         np.sort(regular_axis(str(dim), axis)) * (1.0 if geographic else metres_in(grid[dim]))

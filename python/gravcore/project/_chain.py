@@ -1,5 +1,6 @@
 """The steps in their order, and so the sections of a project file."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from gravcore.jobs.settings._declare import Settings
@@ -43,3 +44,8 @@ STEPS: tuple[Step[Any], ...] = (
 
 SECTIONS: dict[str, type[Settings]] = {step.name: step.settings for step in STEPS}
 SECTIONS["report"] = ReportSettings
+
+
+def announced(sections: Mapping[str, Settings]) -> dict[str, Any]:
+    """The products that are there before the first step."""
+    return {k: v for step in STEPS for k, v in step.announces(sections[step.name]).items()}

@@ -48,6 +48,7 @@ MAGNETIC_REDUCTION: Product[gravcore.MagneticReduction] = Product("magnetic_redu
 TOPOGRAPHY: Product[xr.DataArray] = Product("topography")  # the DEM as a coarse grid
 REDUCTION_DENSITY: Product[float] = Product("reduction_density")
 # Why all of the DEM should count, if a later step needs that. The anomaly step gives this reason.
+REGION: Product[list[float]] = Product("region")  # that of [projection]
 NEEDS_SPHERE: Product[bool] = Product("needs_sphere")  # False if the model needs a map
 WHOLE_TERRAIN: Product[str] = Product("whole_terrain")
 FROM_MODEL: Product[bool] = Product("from_model")  # the data are a global model's, high up

@@ -18,7 +18,7 @@ from gravcore.io._files import PathLike, input_path, write_text
 from gravcore.jobs._words import setting_text
 from gravcore.jobs.settings._declare import Settings, plain
 from gravcore.project import _cache
-from gravcore.project._chain import SECTIONS, STEPS
+from gravcore.project._chain import SECTIONS, STEPS, announced
 from gravcore.project._codec import digest
 from gravcore.project._folder import Folder, checksum
 from gravcore.project._painter import Painter
@@ -191,9 +191,7 @@ class _Runner:
         self.page = Page(folder, report, painter)
 
     def work(self, fresh: bool, client: Any) -> None:
-        products: dict[str, Any] = {}
-        for step in STEPS:
-            products |= step.announces(self.project.sections[step.name])
+        products = announced(self.project.sections)
         digests = {key: digest(value) for key, value in products.items()}
         with self._noting():  # a faulty overlay should not wait for the end of a long run
             self.page.overlays = read_overlays(self.report)

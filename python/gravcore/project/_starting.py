@@ -8,7 +8,7 @@ from gravcore.base._errors import InputError
 from gravcore.io._files import write_text, writing
 from gravcore.jobs.settings._declare import plain
 from gravcore.project import _products as p
-from gravcore.project._chain import STEPS
+from gravcore.project._chain import STEPS, announced
 from gravcore.project._project import open_project
 from gravcore.project._project_text import project_text
 from gravcore.project._step import Task
@@ -51,7 +51,7 @@ def write_project(
     if file.exists():
         raise InputError(f"{file} exists already. Remove it, or name another file with -o.")
     sections = open_project(data, changes).sections
-    reading: Task[Any] = Task("input", sections["input"], {}, {}, log)
+    reading: Task[Any] = Task("input", sections["input"], announced(sections), {}, log)
     INPUT.work(reading)
     for note in reading.record.notes:
         log(note)

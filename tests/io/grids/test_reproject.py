@@ -48,3 +48,17 @@ def test_refusals(grid):
         reproject_grid(grid, spacing=1e-4)
     with pytest.raises(InputError, match="No node"):
         reproject_grid(grid, region=[0, 1000, 0, 1000])
+
+
+@pytest.mark.parametrize(("west", "seam"), [(171, 180), (-9, 360)])
+def test_a_grid_that_sorting_cut_at_the_seam(tmp_path, west, seam):
+    run = west + np.arange(0, 20.0, 2)
+    axes = {"latitude": [0.0, 1, 2], "longitude": (run - seam) % 360 + seam - 360}
+    grid = xr.DataArray(np.tile(run, (3, 1)), axes, name="z").sortby("longitude")
+    grid.to_netcdf(tmp_path / "cut.nc")
+    read = gravcore.read_grid(tmp_path / "cut.nc")
+    np.testing.assert_array_equal(read[0], run)
+    np.testing.assert_array_equal(read.longitude - read.longitude[0], run - west)
+    np.testing.assert_array_equal(read.longitude % 360, run % 360)
+    with pytest.raises(gravcore.InputError, match="cut in two"):
+        gravcore.reproject_grid(grid)

@@ -76,6 +76,11 @@ def _settle_axes(raster: Raster, file: Path) -> None:
 def _ascend(raster: Raster, axis: FloatArray, along: int, file: Path) -> FloatArray:
     """The axis ascending, and even where it nearly is, with the values rearranged to match."""
     if raster.geographic and along == 1 and axis.ndim == 1 and axis.size > 2:
+        gaps = np.diff(axis)
+        if axis.size == raster.values.shape[1] and gaps.min() > 0 and gaps.max() > 180:
+            shift = -1 - int(gaps.argmax())  # sorting has cut a grid in two at the seam
+            axis = np.roll(axis, shift)
+            _rearrange(raster, lambda values: np.roll(values, shift, 1))
         axis = np.unwrap(axis, period=360)
     steps = np.diff(axis)
     if (

@@ -25,6 +25,7 @@ from gravcore.project import _products as p
 from gravcore.project._signal import LABELS, Signal
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
+from gravcore.project.steps._grid import on_own_nodes
 from gravcore.project.steps._projection import on_sphere
 
 _DISTURBANCE: Final = "bouguer_disturbance"
@@ -188,9 +189,11 @@ def _present(view: View[AnomalySection]) -> None:
             f"{span(stations['dem_gap'], 'm')} above the DEM."
         )
         caption = "The terrain correction at each station."
-        view.figure(
-            "terrain", caption, partial(plot_stations, stations, "terrain_correction", units="mGal")
-        )
+        name, of_grid = "terrain_correction", p.FROM_GRID in view and on_sphere(view)
+        if of_grid and (grid := on_own_nodes(stations, name)) is not None:
+            view.map("terrain", caption, grid.rename(name).assign_attrs(units="mGal"))
+        else:
+            view.figure("terrain", caption, partial(plot_stations, stations, name, units="mGal"))
 
 
 def _applies(task: Task[AnomalySection]) -> bool:

@@ -20,7 +20,7 @@ _HEIGHT_STEP, _HIGHEST = 10e3, 250e3  # m
 def disturbance_grid(task: Task[Any]) -> xr.DataArray:
     """The gravity disturbance over the region, as fine and as low as the model warrants."""
     settings = task.settings
-    if settings.region is None:
+    if (wanted := settings.region or task.get(p.REGION)) is None:
         raise InputError(
             f"{settings.file} is a global model. Say which part to take, as --region=-80/-60/-30/"
             "-10 for west, east, south and north, or as input.region. The globe is -180/180/-90/90."
@@ -30,7 +30,9 @@ def disturbance_grid(task: Task[Any]) -> xr.DataArray:
             f"{settings.file} is a global model, which gives a gravity anomaly. Remove input.start "
             "and input.survey."
         )
-    region = synthesis.checked_region(settings.region, "input.region")
+    region = synthesis.checked_region(
+        wanted, "input.region" if settings.region else "projection.region"
+    )
     model = synthesis.read_model(settings.file, task)
     low, top = degree_band(model, settings.degrees)
     step = synthesis.choose_spacing(task, region, top, _MOST_NODES)

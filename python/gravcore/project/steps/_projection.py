@@ -203,4 +203,8 @@ def _present(view: View[ProjectionSection]) -> None:
         view.text(f"Maps and models are in {view[p.CRS] if name == 'unknown' else name}.")
 
 
-PROJECTION = Step("projection", "Data", ProjectionSection, _work, _present)
+def _announces(settings: ProjectionSection) -> dict[str, list[float]]:
+    return {p.REGION: list(settings.region)} if settings.region else {}
+
+
+PROJECTION = Step("projection", "Data", ProjectionSection, _work, _present, announces=_announces)
