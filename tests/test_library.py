@@ -141,6 +141,7 @@ def test_a_kernel_call_loads_numpy_alone(python):
 def test_the_stub_of_the_compiled_core_is_complete():
     stub = ast.parse(Path(gravcore.__file__).with_name("_core.pyi").read_text())
     declared = {node.name for node in stub.body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    declared |= {n.target.id for n in stub.body if isinstance(n, ast.AnnAssign) and not n.value}
     assert declared == {name for name in vars(_runtime.core) if not name.startswith("_")}
 
 

@@ -3,7 +3,7 @@ import pyproj
 import pytest
 import xarray as xr
 
-from gravcore import InputError, reproject_grid
+from gravcore import InputError, read_grid, reproject_grid
 
 
 def field(longitude, latitude):
@@ -56,9 +56,9 @@ def test_a_grid_that_sorting_cut_at_the_seam(tmp_path, west, seam):
     axes = {"latitude": [0.0, 1, 2], "longitude": (run - seam) % 360 + seam - 360}
     grid = xr.DataArray(np.tile(run, (3, 1)), axes, name="z").sortby("longitude")
     grid.to_netcdf(tmp_path / "cut.nc")
-    read = gravcore.read_grid(tmp_path / "cut.nc")
+    read = read_grid(tmp_path / "cut.nc")
     np.testing.assert_array_equal(read[0], run)
     np.testing.assert_array_equal(read.longitude - read.longitude[0], run - west)
     np.testing.assert_array_equal(read.longitude % 360, run % 360)
-    with pytest.raises(gravcore.InputError, match="cut in two"):
-        gravcore.reproject_grid(grid)
+    with pytest.raises(InputError, match="cut in two"):
+        reproject_grid(grid)
