@@ -17,3 +17,4 @@ FRESH_WATER_DENSITY = 1000.0
 ICE_DENSITY = 917.0
 LIGHTEST_ROCK = 900.0  # a little under ice; smaller values are contrasts
 HIGHEST_GROUND = 9000.0  # m
+LEAST_GRAVITY = 9e5  # mGal; values above this are gravity itself, and no anomaly

@@ -172,19 +172,16 @@ def _harmonics_facts(model: "Harmonics") -> Facts:
 
 
 def _mesh_facts(mesh: "Mesh") -> Facts:
-    from gravcore.base._constants import MEAN_EARTH_RADIUS
-
     yield "blocks", "{:,} layers × {:,} rows × {:,} columns".format(*mesh.shape)
-    curved = "radius" in mesh.dims
     for dim, edges in zip(mesh.dims[::-1], mesh.edges, strict=True):
-        unit = "degrees" if curved and dim != "radius" else "m"
+        unit = "degrees" if mesh.spherical and dim != "radius" else "m"
         yield dim, _span(edges, unit) + ", differing by column" * (edges.ndim == 3)
-    if curved:
-        yield "height", _span((mesh.edges[2] - MEAN_EARTH_RADIUS).round(3), "m above sea level")
+    if mesh.spherical:
+        yield "height", _span((mesh.edges[2] - mesh._sea_level).round(3), "m above sea level")
 
 
 def _model_facts(mesh: "Mesh", model: "xr.DataArray") -> Facts:
     yield from _mesh_facts(mesh)
     yield str(model.name), _span(model.values, model.attrs.get("units"))
     yield "air", f"{int(model.isnull().sum()):,} blocks"
-    yield "system", "on the sphere" if "radius" in mesh.dims else _system(model.attrs)
+    yield "system", "on the sphere" if mesh.spherical else _system(model.attrs)

@@ -19,8 +19,6 @@ from gravcore.jobs.settings._table import TableSettings
 if TYPE_CHECKING:
     from gravcore.jobs._known_layers import Reduction
 
-_ABSOLUTE = 9e5  # mGal
-
 
 def layers(
     *,
@@ -115,11 +113,12 @@ def _stripped_already(file: Path, remedy: str) -> InputError:
 
 def _done(data: Any, values: Any, label: str, density: Any, dem: Path | None) -> "Reduction":
     """What the data's names tell of their reduction."""
+    from gravcore.base._constants import LEAST_GRAVITY
     from gravcore.jobs._anomaly import is_wide
     from gravcore.jobs._known_layers import Reduction
     from gravcore.jobs._terrain import ground
 
-    if values.median() > _ABSOLUTE:
+    if values.median() > LEAST_GRAVITY:
         raise InputError("The data are absolute gravity. Give them to gravcore anomaly first.")
     words = {"bouguer": True, "isostatic": True, "free": False, "disturbance": False}
     bouguer = next((filled for word, filled in words.items() if word in label.lower()), None)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.base._checks import FloatArray, choice, rock_density, scalar
-from gravcore.base._constants import CRUST_DENSITY
+from gravcore.base._constants import CRUST_DENSITY, LEAST_GRAVITY
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
 from gravcore.corrections._anomalies import HEIGHTS, anomalies
@@ -21,7 +21,6 @@ from gravcore.corrections.terrain._dem import Dems
 from gravcore.corrections.terrain._options import terrain_options
 from gravcore.geo._grids import Lattice, lattice
 
-_ABSOLUTE = 9e5  # mGal; above this a grid holds gravity itself, not an anomaly
 _BYTES_A_NODE = 900
 STRIPPED = "stripped_anomaly"
 NODES = "nodes"  # in place of an environment: on or over whatever the DEM has there
@@ -111,7 +110,7 @@ def bouguer_grid(
         raise InputError("The gravity grid holds no values.")
     require_memory(_BYTES_A_NODE * known.sum(), f"{known.sum():,} nodes", "Crop the gravity grid.")
     table = _node_table(nodes, known, own_height(gravity) if height is None else height)
-    absolute = np.median(table["gravity"]) > _ABSOLUTE
+    absolute = np.median(table["gravity"]) > LEAST_GRAVITY
     if absolute and "elevation" not in table:
         raise InputError("The grid holds absolute gravity, so its height is needed. Give height.")
     formulas = {"normal": normal, "free_air": free_air, "atmosphere": atmosphere}

@@ -11,8 +11,8 @@ from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.geo._gaps import without_gaps
-from gravcore.geo._grids import Lattice, wrapped
-from gravcore.geo._sphere import FLAT_REACH, local_axes, reach, unit_vectors
+from gravcore.geo._grids import Lattice
+from gravcore.geo._sphere import FLAT_REACH, local_axes, reach, unit_vectors, wrapped
 
 _MOST_STRETCH = 0.02  # of a length, in a grid that is taken as flat
 _WIDE, _MOST_DISTORTION = 500e3, 0.03  # of a projected grid: m, and a share of a length

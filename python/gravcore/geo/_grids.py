@@ -90,9 +90,10 @@ class Lattice:
         )
 
 
-def wrapped(longitude: FloatArray, middle: float | FloatArray) -> FloatArray:
-    """The same longitudes, within 180° of `middle`."""
-    return longitude - 360 * np.round((longitude - middle) / 360)
+def closing_stride(nodes: Lattice, least: int) -> int:
+    """A stride near `least` with which a grid in degrees that goes all round still does so."""
+    around = round(360 / nodes.steps[1])
+    return next((every for every in range(least, 2 * least) if around % every == 0), least)
 
 
 def lattice(grid: xr.DataArray, name: str = "grid") -> Lattice:

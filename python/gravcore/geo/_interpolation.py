@@ -13,7 +13,8 @@ from gravcore.base._checks import FloatArray, choice, finite, positive
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import require_memory
 from gravcore.geo._crs import WGS84, crs_text, in_metres, local_crs, parse_crs, transform
-from gravcore.geo._grids import Lattice, lattice, make_grid, metres_per_degree, wrapped
+from gravcore.geo._grids import Lattice, lattice, make_grid, metres_per_degree
+from gravcore.geo._sphere import wrapped
 
 # From east and north to the fractional row and column of the source.
 Locator: TypeAlias = Callable[[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]

@@ -9,10 +9,10 @@ import xarray as xr
 from gravcore.base._checks import FloatArray, numbers
 from gravcore.base._errors import InputError
 from gravcore.geo._crs import WGS84, transform
-from gravcore.geo._grids import Lattice, lattice, wrapped
+from gravcore.geo._grids import Lattice, lattice
 from gravcore.geo._interpolation import interpolate
 from gravcore.geo._line import Line, point
-from gravcore.geo._sphere import in_one_run
+from gravcore.geo._sphere import in_one_run, wrapped
 from gravcore.geo._stations import require_columns
 
 

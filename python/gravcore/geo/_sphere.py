@@ -120,6 +120,18 @@ def around_median(longitude: FloatArray, latitude: FloatArray) -> tuple[FloatArr
     return around(np.nanmedian(places, axis=0), places)
 
 
+def wrapped(longitude: FloatArray, middle: float | FloatArray) -> FloatArray:
+    """The same longitudes, within 180° of `middle`."""
+    return longitude - 360 * np.round((longitude - middle) / 360)
+
+
+def in_usual_turn(bounds: FloatArray) -> FloatArray:
+    """Move tesseroids, in place, to within -180° and 360°, where other programs take them."""
+    bounds[bounds[:, 0] < -180, :2] += 360
+    bounds[bounds[:, 1] > 360, :2] -= 360
+    return bounds
+
+
 def in_one_run(longitude: FloatArray) -> FloatArray:
     """The same longitudes, with their seam moved into their widest gap if that is elsewhere."""
     around = np.unique(longitude % 360)

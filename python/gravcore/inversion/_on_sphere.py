@@ -10,9 +10,8 @@ from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._device import Array, like, to_host
-from gravcore.geo._grids import wrapped
 from gravcore.geo._polynomial import round_polynomial
-from gravcore.geo._sphere import arc_of, unit_vectors
+from gravcore.geo._sphere import arc_of, around, unit_vectors, wrapped
 from gravcore.inversion._data_sets import DataSet
 from gravcore.inversion._result import Setup
 from gravcore.inversion._stand_in import Survey, signature_of
@@ -96,8 +95,8 @@ class RoundSurvey(Survey):
         return self._radius * unit_vectors(*self.stations[:2])
 
     def chart(self, members: IntArray) -> FloatArray:
-        places = self.places[members]
-        return self._radius * _chart(places, places[-1])
+        places = self.places[members] / self._radius
+        return self._radius / MEAN_EARTH_RADIUS * np.array(around(places[-1], places))
 
     def areas(self, rows: IntArray, columns: IntArray) -> FloatArray:
         across = np.radians(np.diff(self.mesh.edges[0]))
@@ -131,12 +130,3 @@ def _seen(data: DataSet, mesh: Mesh, angle: float) -> FloatArray:
     power = signature.mean_gain * (degrees / np.median(radius)) ** (2 * signature.order)
     sampled = np.geomspace(max(depths.min(), 1e-3 * angle), depths.max() + 1e-3 * angle, _DEPTHS)
     return np.interp(depths, sampled, np.exp(-2 * np.outer(sampled, degrees)) @ power)
-
-
-def _chart(places: FloatArray, centre: FloatArray) -> FloatArray:
-    """Rows of east and north in radians, which keep each place's arc and bearing from `centre`."""
-    turn, climb = np.arctan2(centre[1], centre[0]), np.arctan2(centre[2], np.hypot(*centre[:2]))
-    (s, t), (c, d) = np.sin([turn, climb]), np.cos([turn, climb])
-    east, north, up = np.array([[-s, c, 0], [-t * c, -t * s, d], [d * c, d * s, t]]) @ places.T
-    arc, bearing = np.arctan2(np.hypot(east, north), up), np.arctan2(north, east)
-    return arc * np.array([np.cos(bearing), np.sin(bearing)])

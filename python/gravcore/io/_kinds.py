@@ -55,7 +55,7 @@ def file_kind(path: PathLike, **table_options: Any) -> Kind:
     if format := grid_format(head, file):
         return "model" if format == "netCDF" and _holds_model(file) else "grid"
     text = head_text(head)
-    if holds_harmonics(file):
+    if _shows_harmonics(text, file):
         return "harmonics"
     if re.search(r"(?m)^\s*end_of_head", text):
         return "grid"
@@ -69,8 +69,11 @@ def file_kind(path: PathLike, **table_options: Any) -> Kind:
 
 
 def holds_harmonics(file: PathLike) -> bool:
+    return _shows_harmonics(head_text(read_bytes(file, first=HEAD)), file)
+
+
+def _shows_harmonics(text: str, file: PathLike) -> bool:
     """The name tells where a long header, or a cut, leaves no coefficient in sight."""
-    text = head_text(read_bytes(file, first=HEAD))
     is_named = plain_name(file).suffix.lower() == ".gfc" and "grid_format" not in text
     return is_named or bool(_HARMONICS.search(text))
 

@@ -86,9 +86,9 @@ def on_map(
     own = table.attrs.get("crs")
     projected = own is not None and parse_crs(own).is_projected
     local = "latitude" not in table or (own_first and job.settings.crs is None)
-    asked = sphere and (
-        goes_round(*geographic(table), job) if projected else is_sphere(job.settings.crs)
-    )
+    if sphere and projected and not job.settings.crs:
+        goes_round(*geographic(table), job)
+    asked = sphere and is_sphere(job.settings.crs)
     if set(PROJECTED) <= set(table) and (projected or local) and not asked:
         east, north = column(table, "easting"), column(table, "northing")
         crs = own_map(job, own)
@@ -100,11 +100,8 @@ def on_map(
         raise InputError(f"No station has a position in {source_of(table)}.")
     x, y = longitude[known], latitude[known]
     box = (region[:2], region[2:]) if region and in_degrees(region) else None
-    if box and (box[0][0] >= box[0][1] or box[1][0] >= box[1][1]):
-        raise InputError(
-            f"region is {[*box[0], *box[1]]}, but its order is west, east, south, north. "
-            "Across 180°, count on: 170 to 190."
-        )
+    if region and box:
+        _check_order(region)
     area = np.meshgrid(*(np.linspace(low, high) for low, high in box)) if box else (x, y)
     if sphere and goes_round(area[0], area[1], job):
         longitude, run = longitude.copy(), in_one_run(x)
@@ -162,14 +159,21 @@ def in_degrees(region: Sequence[float]) -> bool:
     return max(map(abs, region[:2])) <= 360 and max(map(abs, region[2:])) <= 90
 
 
+def _check_order(region: Sequence[float]) -> None:
+    if region[0] >= region[1] or region[2] >= region[3]:
+        raise InputError(
+            f"region is {list(region)}, but its order is west, east, south, north. "
+            "Across 180°, count on: 170 to 190."
+        )
+
+
 def map_region(
     region: Sequence[float] | None, crs: str | None, spacing: float | None = None
 ) -> list[float] | None:
     """`region` in metres. In degrees, it gives the box around it, on multiples of `spacing`."""
     if region is None or crs is None or not in_degrees(region):
         return None if region is None else list(region)
-    if region[0] >= region[1] or region[2] >= region[3]:
-        raise InputError(f"region is {list(region)}, but its order is west, east, south, north.")
+    _check_order(region)
     degrees = np.meshgrid(*(np.linspace(region[at], region[at + 1], 33) for at in (0, 2)))
     unit = spacing or 1.0
     return [

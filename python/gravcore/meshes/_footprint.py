@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gravcore.base._checks import Coordinates, FloatArray, Points, positions, scalar
-from gravcore.base._constants import MEAN_EARTH_RADIUS
+from gravcore.base._constants import HIGHEST_GROUND, MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.geo._sphere import (
     LEAST_RADIUS,
@@ -29,7 +29,6 @@ _DEPTH_SHARE, _DEEPEST = 0.35, 60e3
 # A continent's longest waves also come from the mantle, down to the base of the plates.
 _REGIONAL_SHARE, _PLATES = 0.05, 200e3
 _FIRST_OF_TEN = 1 / 26  # of the depth: layers that thicken by a fifth then number ten
-_HIGHEST_GROUND = MEAN_EARTH_RADIUS + 9e3
 
 
 def depth_seen(width: float) -> float:
@@ -131,7 +130,7 @@ class RoundFootprint(Footprint):
         refuse_heights(radius)
         first, longitude = longitude.min(), in_one_run(longitude).round(10)
         super().__init__((longitude, latitude, radius))
-        self._aloft = _HIGHEST_GROUND < self.highest_top < 2 * MEAN_EARTH_RADIUS
+        self._aloft = HIGHEST_GROUND < self.highest_top - MEAN_EARTH_RADIUS < MEAN_EARTH_RADIUS
         self.highest_top = MEAN_EARTH_RADIUS if self._aloft else self.highest_top
         self._degree = math.radians(self.highest_top)
         (west, east), (south, north) = self.spans

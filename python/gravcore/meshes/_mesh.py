@@ -180,7 +180,7 @@ def in_mesh_order(mesh: Mesh, model: Any) -> Any:
     if set(getattr(model, "dims", ())) != set(mesh.dims):
         return model
     model = model.transpose(*mesh.dims)
-    if "longitude" in mesh.dims and "longitude" in model.coords:
+    if mesh.spherical and "longitude" in model.coords:
         west = mesh.edges[0][[0, -1]].mean() - 180
         model = model.assign_coords(longitude=west + (model["longitude"] - west) % 360)
     unsorted = [d for d in mesh.dims if d in model.coords and (np.diff(model[d]) < 0).any()]

@@ -11,7 +11,7 @@ from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
-from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees
+from gravcore.geo._sphere import FROM_CENTRE, HIGHEST_HEIGHT, degrees, in_usual_turn, wrapped
 from gravcore.meshes._mesh import Mesh, middle
 
 if TYPE_CHECKING:
@@ -108,10 +108,7 @@ class SphericalMesh(Mesh):
         A block that passes -180° or 360° is moved by a turn, as Harmonica needs.
         """
         require_memory(48 * self.size, f"A list of {self.size:,} tesseroids", "Use fewer blocks.")
-        bounds = self._bounds()
-        bounds[bounds[:, 0] < -180, :2] += 360
-        bounds[bounds[:, 1] > 360, :2] -= 360
-        return bounds
+        return in_usual_turn(self._bounds())
 
     def __repr__(self) -> str:
         east, north, up = (f"{edges.min():.10g} to {edges.max():.10g}" for edges in self.edges)
@@ -121,13 +118,9 @@ class SphericalMesh(Mesh):
         )
 
     def _under(self, east: FloatArray, north: FloatArray) -> tuple[IntArray, IntArray]:
-        from gravcore.geo._grids import wrapped  # with xarray, which operators do without
-
         return super()._under(wrapped(east, self._easting[[0, -1]].mean()), north)
 
     def _covers(self, east: FloatArray, north: FloatArray) -> BoolArray:
-        from gravcore.geo._grids import wrapped
-
         mid = self._easting[[0, -1]].mean()
         return super()._covers(np.where(np.abs(north) > 90 - 1e-7, mid, wrapped(east, mid)), north)
 

@@ -13,12 +13,11 @@ from numpy.typing import ArrayLike
 from gravcore.base._checks import BoolArray, FloatArray, lengths, scalar
 from gravcore.base._errors import InputError, warn
 from gravcore.base._rocks import find_rock
-from gravcore.geo._grids import wrapped
+from gravcore.geo._sphere import LEAST_RADIUS, wrapped
 from gravcore.meshes._block_values import per_block
 from gravcore.meshes._mesh import Mesh, any_mesh
 
 _LONGEST_SIDE = 270.0  # degrees of longitude
-_LEAST_RADIUS = 1e6  # m
 
 
 def starting_model(
@@ -105,7 +104,7 @@ def _unit(name: str, mesh: Mesh, columns: Any, top: Any, bottom: Any, density: A
     top = np.inf if top is None else scalar(f"The top of {name}", top)
     bottom = -np.inf if bottom is None else scalar(f"The bottom of {name}", bottom)
     # No height is as great as a planet's radius.
-    top, bottom = (end + mesh._sea_level * (end < _LEAST_RADIUS) for end in (top, bottom))
+    top, bottom = (end + mesh._sea_level * (end < LEAST_RADIUS) for end in (top, bottom))
     if top <= bottom:
         raise InputError(
             f"{name} has its top at {top - mesh._sea_level:g} m and its bottom at "

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray
-from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.geo._crs import WGS84
-from gravcore.geo._grids import Lattice, metres_per_degree, wrapped
+from gravcore.geo._grids import Lattice, metres_per_degree
 from gravcore.geo._sampling import sample_grid
-from gravcore.geo._sphere import in_one_run
+from gravcore.geo._sphere import DEGREE, in_one_run, wrapped
 from gravcore.plot._style import round_ticks, white_rim
 
 if TYPE_CHECKING:
@@ -303,7 +302,7 @@ class PolarFrame(DegreeFrame):
     def _metres_per_unit(self) -> float | None:
         arc = np.radians(90 - min(abs(self.south), abs(self.north)))
         true = arc <= (1 + _MOST_SCALE_ERROR) * np.sin(arc)
-        return float(np.radians(MEAN_EARTH_RADIUS)) if true else None
+        return DEGREE if true else None
 
 
 def _angle(value: Any, sides: str) -> str:

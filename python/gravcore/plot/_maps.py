@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from gravcore.base._checks import BoolArray, FloatArray
 from gravcore.base._errors import InputError
 from gravcore.geo._crs import WGS84, far_away, is_sphere, transform
-from gravcore.geo._grids import Lattice, lattice, wrapped
+from gravcore.geo._grids import Lattice, lattice
 from gravcore.geo._overlay import Overlay
+from gravcore.geo._sphere import wrapped
 from gravcore.geo._stations import require_columns
 from gravcore.plot._frames import Frame, frame_around, grid_frame
 from gravcore.plot._overlays import draw_overlays, write_beside

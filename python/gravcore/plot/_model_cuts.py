@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from gravcore.base._checks import BoolArray, FloatArray, IntArray
 from gravcore.base._errors import InputError
 from gravcore.geo._crs import WGS84
-from gravcore.geo._grids import wrapped
 from gravcore.geo._line import Line, ends_through, great_circles
-from gravcore.geo._sphere import HIGHEST_HEIGHT
+from gravcore.geo._sphere import HIGHEST_HEIGHT, wrapped
 from gravcore.meshes._mesh import Mesh, any_mesh, in_mesh_order
 
 _STEPS = 4000  # along a great circle, so that a step is narrower than a pixel

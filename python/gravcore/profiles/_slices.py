@@ -11,13 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from gravcore.base._checks import FloatArray, choice, numbers, positive
-from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
 from gravcore.geo._crs import parse_crs
-from gravcore.geo._grids import Lattice, lattice, metres_in, wrapped
+from gravcore.geo._grids import Lattice, lattice, metres_in
 from gravcore.geo._line import Line, corners_of, great_circles, line_on
 from gravcore.geo._sampling import check_on_map, closed, ground_along, positions_of, sample_grid
+from gravcore.geo._sphere import DEGREE, wrapped
 from gravcore.geo._stations import require_columns, source_of
 from gravcore.meshes._block_mesh import BlockMesh
 from gravcore.meshes._mesh import any_mesh, in_mesh_order
@@ -255,7 +255,7 @@ def sample_model(
     if mesh.spherical:
         line = great_circles(line.corners)
         highest = np.abs(line.at(np.linspace(0, line.length))[1]).max()
-        widths *= np.radians(MEAN_EARTH_RADIUS) * np.cos(np.radians([min(highest, 85), 0]))
+        widths *= DEGREE * np.cos(np.radians([min(highest, 85), 0]))
     distance = line.distances(widths.min() / 2, spacing, count)
     require_memory(32 * distance.size * len(values), "The slice", "Use a wider spacing.")
     x, y = line.at(distance)

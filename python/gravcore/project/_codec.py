@@ -65,8 +65,7 @@ def _taken_apart(value: Any) -> tuple[str, Any]:
         coords = {name: (c.dims, c.values, c.attrs) for name, c in value.coords.items()}
         return "grid", [value.values, coords, value.dims, value.name, value.attrs]
     if isinstance(value, Mesh):
-        kind = "sphere" if isinstance(value, SphericalMesh) else "mesh"
-        return kind, [*value.edges, value.topography]
+        return "sphere" if value.spherical else "mesh", [*value.edges, value.topography]
     if value is pd.NA or value is pd.NaT:
         return "gap", []
     if isinstance(value, dt.date | dt.time):

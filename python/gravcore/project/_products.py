@@ -47,9 +47,9 @@ REDUCED_READINGS: Product[pd.DataFrame] = Product("reduced_readings")
 MAGNETIC_REDUCTION: Product[gravcore.MagneticReduction] = Product("magnetic_reduction")
 TOPOGRAPHY: Product[xr.DataArray] = Product("topography")  # the DEM as a coarse grid
 REDUCTION_DENSITY: Product[float] = Product("reduction_density")
-# Why all of the DEM should count, if a later step needs that. The anomaly step gives this reason.
 REGION: Product[list[float]] = Product("region")  # that of [projection]
 NEEDS_SPHERE: Product[bool] = Product("needs_sphere")  # False if the model needs a map
+# Why all of the DEM should count, if a later step needs that. The anomaly step gives this reason.
 WHOLE_TERRAIN: Product[str] = Product("whole_terrain")
 FROM_MODEL: Product[bool] = Product("from_model")  # the data are a global model's, high up
 LAYER_EFFECTS: Product[dict[str, xr.DataArray]] = Product("layer_effects")  # of stripped grids

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gravcore.base._errors import warn
 from gravcore.forward._gravity_kernels import GravityField
 from gravcore.forward._magnetic_kernels import MagneticField, mesh_field
 
@@ -28,6 +29,14 @@ class Signal:
     def reduction(self) -> str:
         """The label that it had before any layers were stripped."""
         return self.label.removeprefix("stripped ")
+
+    def doubt_free_air(self, shown: str) -> None:
+        """`shown` says what will make of the terrain that is left in such data."""
+        if self.reduction == LABELS["free_air"]:
+            warn(
+                "A free-air anomaly still holds the pull of the hills and the sea floor, which "
+                f"{shown}. A Bouguer anomaly does not, and --dem makes one."
+            )
 
     @property
     def title(self) -> str:

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from gravcore.geo._crs import WGS84
-from gravcore.geo._grids import GEOGRAPHIC, PROJECTED, wrapped
+from gravcore.geo._grids import GEOGRAPHIC, PROJECTED
+from gravcore.geo._sphere import wrapped
 from gravcore.io.grids._grids import write_grid
 from gravcore.io.tables._write_table import write_table
 from gravcore.jobs._job import S, T

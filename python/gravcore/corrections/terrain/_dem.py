@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from gravcore.base._checks import FloatArray
-from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError, warn
 from gravcore.compute._memory import require_memory
 from gravcore.corrections.terrain._quadtree_sum import Cells
 from gravcore.corrections.terrain._voids import marked
 from gravcore.geo._grids import lattice, metres_per_degree
+from gravcore.geo._sphere import DEGREE
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +104,7 @@ class Dem:
                 north = north + (np.inf if self.corner[1] + self.spans[1] > 90 - 1e-6 else 0)
         along = np.minimum(south, north)
         outside = np.hypot(np.minimum(across, 0), np.minimum(along, 0))
-        scale = np.radians(MEAN_EARTH_RADIUS) if self.geographic else self.axis_metres
+        scale = DEGREE if self.geographic else self.axis_metres
         return scale * np.where(outside > 0, -outside, np.minimum(across, along))
 
     def farthest(self, column: FloatArray, row: FloatArray) -> FloatArray:
@@ -112,7 +112,7 @@ class Dem:
         rows, columns = self.values.shape
         across = np.maximum(column, columns - column) * self.steps[0]
         along = np.maximum(row, rows - row) * self.steps[1]
-        scale = np.radians(MEAN_EARTH_RADIUS) if self.geographic else self.axis_metres
+        scale = DEGREE if self.geographic else self.axis_metres
         return scale * np.hypot(across, along)
 
     def window(self, rows: slice, columns: slice) -> "Dem":

@@ -11,9 +11,10 @@ from gravcore.base._checks import FloatArray, IntArray, Points
 from gravcore.base._constants import MEAN_EARTH_RADIUS, SLAB
 from gravcore.base._errors import InputError
 from gravcore.compute._memory import Budget
+from gravcore.corrections._slab import CAP_RADIUS
 from gravcore.forward._gravity_kernels import GravityField
-from gravcore.geo._grids import Lattice, wrapped
-from gravcore.geo._sphere import DEGREE, unit_vectors
+from gravcore.geo._grids import Lattice
+from gravcore.geo._sphere import DEGREE, in_usual_turn, unit_vectors, wrapped
 from gravcore.inversion._on_sphere import RoundSurvey
 from gravcore.inversion._stand_in import Survey
 from gravcore.inversion.interface._zone import ZoneConvolution, latitudes_needed
@@ -27,7 +28,7 @@ from gravcore.solvers._round_prior import Graticule, RoundPrior
 
 _MARGIN = 0.1  # of the grid's width, on each side
 # m. On the sphere far mass pulls too, and terrain is usually corrected to this distance.
-WIDEST_MARGIN = 166_735.0
+WIDEST_MARGIN = CAP_RADIUS
 # A square of this half width pulls like the disc of radius 1 about a station at the horizon's rim.
 _SQUARE = 0.896
 
@@ -270,10 +271,7 @@ class RoundColumns(Columns):
         return (blocks - corner) * np.repeat([east, north, -1], 2)
 
     def tesseroids(self, blocks: FloatArray) -> FloatArray:
-        bounds = np.hstack([blocks[:, :4], self._upward(blocks[:, 4:])])
-        # Other programs take longitudes from -180 to 360.
-        bounds[:, :2] += 360 * ((bounds[:, :1] < -180) * 1 - (bounds[:, 1:2] > 360))
-        return bounds
+        return in_usual_turn(np.hstack([blocks[:, :4], self._upward(blocks[:, 4:])]))
 
     def _steps(self) -> tuple[float, float]:
         north, east = self.grid.steps

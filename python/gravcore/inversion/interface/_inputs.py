@@ -23,8 +23,9 @@ from gravcore.base._quantities import parse_length
 from gravcore.forward._gravity_kernels import GravityField
 from gravcore.geo._crs import WGS84, transform
 from gravcore.geo._gaps import without_gaps
-from gravcore.geo._grids import Lattice, lattice, metres_in, wrapped
+from gravcore.geo._grids import Lattice, lattice, metres_in
 from gravcore.geo._sampling import sample_grid
+from gravcore.geo._sphere import wrapped
 from gravcore.inversion._data_sets import anomaly_lattice, uncertainties
 from gravcore.inversion.interface._columns import Columns
 from gravcore.inversion.interface._contrast import Contrast

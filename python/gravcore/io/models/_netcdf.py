@@ -10,7 +10,7 @@ import xarray as xr
 from gravcore.base._checks import FloatArray
 from gravcore.base._errors import InputError, listing
 from gravcore.compute._memory import require_memory
-from gravcore.geo._grids import wrapped
+from gravcore.geo._sphere import wrapped
 from gravcore.io._netcdf import (
     add_axis,
     add_values,

@@ -1,18 +1,16 @@
 """From an anomaly's grid to the depth of one interface."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from gravcore.base._quantities import parse_density
 from gravcore.jobs.settings._declare import Kind, Settings, setting
 from gravcore.jobs.settings._kinds import Bounds, Distance, Length, Memory
-from gravcore.jobs.settings._typed import typed_smoothness
+from gravcore.jobs.settings._typed import names_a_file, typed_smoothness
 
 
 def _contrast(given: Any, name: str) -> float | Path:
-    """Text with a file's ending names a file."""
-    is_file = isinstance(given, Path) or re.search(r"\.[a-zA-Z]\w*$", str(given))
+    is_file = isinstance(given, Path) or names_a_file(given)
     return Path(given) if is_file else parse_density(given, name)
 
 

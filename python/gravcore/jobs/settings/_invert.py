@@ -1,6 +1,5 @@
 """The mesh, the starting model and the inversion."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -17,13 +16,11 @@ from gravcore.jobs.settings._kinds import (
     Smoothness,
     listed,
 )
-from gravcore.jobs.settings._typed import number_or_word, typed_counts, typed_list
+from gravcore.jobs.settings._typed import names_a_file, number_or_word, typed_counts, typed_list
 
 
 def _start(given: Any, _: str = "") -> list[Any]:
-    """Text with a file's ending names a model."""
-    named = re.compile(r"\.[a-zA-Z]\w*$").search
-    return [Path(one) if isinstance(one, str) and named(one) else one for one in listed(given)]
+    return [Path(one) if names_a_file(one) else one for one in listed(given)]
 
 
 Stage = Literal["base", "svd-density", "occam-density", "svd-height", "occam-height"]

@@ -34,6 +34,11 @@ def several(*examples: str, each: Reader = _number) -> Reader:
     return read
 
 
+def names_a_file(value: object) -> bool:
+    """Text with a file's ending does."""
+    return isinstance(value, str) and bool(re.search(r"\.[a-zA-Z]\w*$", value))
+
+
 def typed_smoothness(text: str, flag: str) -> float | list[float]:
     try:
         lengths = [float(part) for part in text.split(",")]

@@ -128,7 +128,8 @@ def plan_tree(problem: Problem, room: float) -> Plan:
 
 def _build(problem: Problem, layout: Layout, dtype: Any) -> TreeSensitivity:
     operator, kernel = TreeSensitivity(layout, problem.mesh.size, dtype), problem.kernel
-    ones = np.ones(problem.mesh.size)
-    if kernel.has_singularities and (rows := undefined_rows(operator.forward(ones))).size:
-        refuse_undefined(rows, problem.stations, kernel, ON_EDGE)
+    if kernel.has_singularities:
+        rows = undefined_rows(operator.forward(np.ones(problem.mesh.size)))
+        if rows.size:
+            refuse_undefined(rows, problem.stations, kernel, ON_EDGE)
     return operator

@@ -87,8 +87,9 @@ def _own_nodes(task: Task[GridSection]) -> xr.DataArray | None:
     """The grid in degrees that the stations came from, unless the settings ask for another."""
     stations, signal = task[p.STATIONS], task[p.SIGNAL]
     used = ~stations["suspect"].to_numpy(bool)
-    grid = on_own_nodes(stations, signal.column, used)
-    if task.settings.changed() or grid is None or not used.any():
+    if task.settings.changed() or not used.any():
+        return None
+    if (grid := on_own_nodes(stations, signal.column, used)) is None:
         return None
     heights = stations["elevation"][used]
     task[p.SUSPECTS] = station_names(stations)[~used].tolist()

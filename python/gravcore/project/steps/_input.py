@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gravcore.base._constants import LEAST_GRAVITY
 from gravcore.base._errors import InputError, listing
 from gravcore.corrections._bouguer_grid import STRIPPED, is_stripped
 from gravcore.geo._stations import column, require_columns
@@ -34,7 +35,6 @@ from gravcore.project.steps._global_model import disturbance_grid
 from gravcore.survey.magnetic._reduce import ANOMALY
 from gravcore.survey.magnetic._spikes import is_total_field
 
-_LEAST_GRAVITY = 900_000.0  # mGal
 _MAGNETIC_NAME = re.compile(r"(?i)(?<![a-z])(tmi|(aero)?mag(neti[ck]s?)?|total.?field)(?![a-z])")
 _STAND_INS = {
     "gravity": "anomaly",
@@ -218,7 +218,7 @@ def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
     verb = "gives" if from_model else "holds"
     task.note(f"{settings.file.name} {verb} a grid of {size} nodes, {span(grid, units)}.")
     heights = _heights(task, grid)
-    if np.nanmedian(grid.values) > _LEAST_GRAVITY:
+    if np.nanmedian(grid.values) > LEAST_GRAVITY:
         start = task.choose("start", "gravity", "the grid's values are absolute gravity")
     elif np.ndim(heights):
         start = task.choose("start", "anomaly", "the grid's nodes are not all at one height")

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gravcore.base._errors import warn
-from gravcore.geo._grids import lattice, wrapped
-from gravcore.geo._sphere import DEGREE
+from gravcore.geo._grids import lattice
+from gravcore.geo._sphere import DEGREE, wrapped
 from gravcore.inversion.interface._columns import WIDEST_MARGIN
 from gravcore.jobs._interface import find_interface
 from gravcore.jobs._words import length
@@ -15,7 +15,6 @@ from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._interface import InterfaceSettings
 from gravcore.jobs.settings._kinds import Count
 from gravcore.project import _products as p
-from gravcore.project._signal import LABELS
 from gravcore.project._step import Step, Task
 from gravcore.project._view import View
 from gravcore.project.steps._mesh import stride_for
@@ -49,11 +48,7 @@ class InterfaceSection(InterfaceSettings, _Data):
 
 
 def _work(task: Task[InterfaceSection]) -> None:
-    if task[p.SIGNAL].reduction == LABELS["free_air"]:
-        warn(
-            "A free-air anomaly still holds the pull of the hills and the sea floor, which the "
-            "interface will show as relief. A Bouguer anomaly does not, and --dem makes one."
-        )
+    task[p.SIGNAL].doubt_free_air("the interface will show as relief")
     task.refuse("A run, which knows its data,", "height", "field")
     data = task.choose("data", "anomaly", "an interface's long waves are part of its anomaly")
     grid = task[p.MAPS[data]]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gravcore.base._errors import InputError, warn
+from gravcore.base._errors import InputError
 from gravcore.jobs._invert import (
     Measured,
     check_method,
@@ -25,7 +25,6 @@ from gravcore.jobs._words import count, figures, span
 from gravcore.jobs.settings._declare import Settings
 from gravcore.meshes._design import describe_mesh
 from gravcore.project import _products as p
-from gravcore.project._signal import LABELS
 from gravcore.project._step import Step
 from gravcore.project.steps._appraisal import judge
 from gravcore.project.steps._detail import without_detail
@@ -77,11 +76,7 @@ def _offering_maps() -> Iterator[None]:
 def _invert(task: Modelling) -> None:
     signal = task[p.SIGNAL]
     check_method(task, [signal.field])
-    if signal.reduction == LABELS["free_air"]:
-        warn(
-            "A free-air anomaly still holds the pull of the hills and the sea floor, which the "
-            "model will show as density. A Bouguer anomaly does not, and --dem makes one."
-        )
+    signal.doubt_free_air("the model will show as density")
     settle(task)
     table = observations(task, MOST_DATA)
     stations = StationData.of(table, "observed", signal.units, task[p.CRS])

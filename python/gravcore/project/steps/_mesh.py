@@ -12,8 +12,9 @@ from gravcore.base._checks import FloatArray
 from gravcore.base._constants import MEAN_EARTH_RADIUS
 from gravcore.base._errors import InputError
 from gravcore.geo._cells import cell_labels
-from gravcore.geo._grids import Lattice, lattice, make_grid
+from gravcore.geo._grids import Lattice, closing_stride, lattice, make_grid
 from gravcore.geo._sampling import sample_grid
+from gravcore.geo._sphere import DEGREE
 from gravcore.io.models._models import read_mesh
 from gravcore.jobs._invert import stated_uncertainty
 from gravcore.jobs._mesh import DESIGN, build_mesh
@@ -23,6 +24,7 @@ from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._invert import InversionSettings
 from gravcore.jobs.settings._kinds import Count
 from gravcore.meshes._design import design_mesh
+from gravcore.meshes._footprint import depth_seen
 from gravcore.meshes._mesh import Mesh
 from gravcore.project import _products as p
 from gravcore.project._step import Task
@@ -37,7 +39,6 @@ MOST_DATA = 10_000
 _MOST_ROUND_NODES, _MOST_ROUND_BLOCKS = 70_000, 1_200_000  # a globe of 1°, a column for each node
 _FEW_BLOCKS, _MOST_BLOCKS = 12_000, 400_000
 _FEWEST_NODES = 100
-_DEEPEST_FLAT = 60e3  # m
 
 
 class _Data(Settings):
@@ -129,10 +130,8 @@ def observations(task: Modelling, most: int) -> pd.DataFrame:
 def stride_for(nodes: Lattice, most: int) -> int:
     """Every how many nodes keep them under `most`. Round the globe they stay evenly spaced."""
     least = max(int(np.ceil(np.sqrt(np.isfinite(nodes.values).sum() / most))), 1)
-    around = round(360 / nodes.steps[1])
-    if not nodes.geographic or nodes.east.size < around:
-        return least
-    return next((every for every in range(least, 2 * least) if around % every == 0), least)
+    is_ring = nodes.geographic and nodes.east.size >= round(360 / nodes.steps[1])
+    return closing_stride(nodes, least) if is_ring else least
 
 
 def _thinning(task: Modelling, grid: xr.DataArray, most: int) -> tuple[int, str]:
@@ -183,7 +182,7 @@ def settled_mesh(task: Modelling, data: StationData) -> Mesh:
     if not settings.mesh and settings.depth is None:
         usual = design_under(topography=float(stations[2].min()), max_blocks=100)
         reason = "a survey sees to about a third of its width, at most 60 km"
-        if (depth := float(f"{np.ptp(usual.edges[2]):.2g}")) > _DEEPEST_FLAT:
+        if (depth := float(f"{np.ptp(usual.edges[2]):.2g}")) > depth_seen(np.inf):
             reason = "a twentieth of the area's width, but no more than the lithosphere's 200 km"
         task.choose("depth", depth, reason)
     if not (settings.mesh or settings.blocks or settings.block_size):
@@ -205,7 +204,7 @@ def settled_mesh(task: Modelling, data: StationData) -> Mesh:
 def block_width(mesh: Mesh) -> float:
     """In metres. On the sphere, along the meridian."""
     if mesh.spherical:
-        return MEAN_EARTH_RADIUS * float(np.radians(np.diff(mesh.edges[1])[mesh.shape[1] // 2]))
+        return DEGREE * float(np.diff(mesh.edges[1])[mesh.shape[1] // 2])
     return float(min(np.diff(edges).min() for edges in mesh.edges[:2]))
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from gravcore.base._errors import DataWarning, InputError, warn
 from gravcore.compute._threads import serial_blas
-from gravcore.geo._grids import lattice
+from gravcore.geo._grids import closing_stride, lattice
 from gravcore.jobs._words import setting_text, span
 from gravcore.jobs.settings._declare import Settings, setting
 from gravcore.jobs.settings._kinds import Distance
@@ -110,9 +110,8 @@ def _side_by_side(
 ) -> dict[str, xr.DataArray]:
     """The residual of each method by its title, coarse enough to be quick."""
     every = -(-max(residual.shape) // _MOST_COMPARED)
-    if lattice(residual).geographic:  # a grid that goes all round must still do so
-        turn = round(360 / lattice(residual).steps[1])
-        every = next((n for n in range(every, 2 * every) if not turn % n), every)
+    if (nodes := lattice(residual)).geographic:
+        every = closing_stride(nodes, every)
     grids = {FITTED: fitted, task.settings.method: residual}
     grids = {method: grid[::every, ::every] for method, grid in grids.items()}
     anomaly = task[p.ANOMALY][::every, ::every]
