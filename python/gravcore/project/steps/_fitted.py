@@ -30,7 +30,7 @@ def fitted_pair(task: Task[Any]) -> tuple[xr.DataArray, xr.DataArray]:
     The residual is gridded anew where the hills exceed the noise, or where the damping of the
     anomaly's map has flattened the bodies. Their own field then takes no part in the gridding.
     """
-    if p.SUPPORT not in task:  # on the sphere, where no bodies are looked for
+    if p.SUPPORT not in task:  # no bodies were looked for
         pair = separate(task[p.ANOMALY], "polynomial", degree=_WITHOUT_BODIES)
         return pair[0].assign_attrs(_ALONE), pair[1].assign_attrs(_ALONE)
     nodes, support = lattice(task[p.ANOMALY]), task[p.SUPPORT]

@@ -12,6 +12,7 @@ import xarray as xr
 from gravcore.base._constants import LEAST_GRAVITY
 from gravcore.base._errors import InputError, listing
 from gravcore.corrections._bouguer_grid import STRIPPED, is_stripped
+from gravcore.forward._gravity_kernels import gravity_field
 from gravcore.geo._stations import column, require_columns
 from gravcore.io._kinds import file_kind
 from gravcore.io.grids._grids import read_grid
@@ -82,6 +83,8 @@ def _work(task: Task[InputSettings]) -> None:
     kind = file_kind(settings.file, **settings.table_options)
     if kind == "model":
         raise InputError(f"{settings.file} holds a model, not data. gravcore plot draws it.")
+    if p.GRADIENT in task and (kind == "harmonics" or (start or kind) != "grid"):
+        raise _not_a_gradient(task)
     if kind != "harmonics" and (unused := settings.changed(*HarmonicsSettings.table)):
         other = " projection.region cuts out a part of other data." * ("region" in unused)
         raise InputError(f"input.{unused[0]} is for a global model in a .gfc file.{other}")
@@ -201,6 +204,14 @@ def _take_stations(task: Task[InputSettings], stations: pd.DataFrame) -> None:
     task.results(stations=len(stations))
 
 
+def _not_a_gradient(task: Task[InputSettings]) -> InputError:
+    return InputError(
+        f'interface.field is "{task[p.GRADIENT]}", and a run takes a gradient only as a grid at '
+        "one height, with the terrain's part taken off. Give such a grid as input.file, without "
+        "input.start, or remove interface.field."
+    )
+
+
 def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
     settings = task.settings
     if settings.more_files:
@@ -209,8 +220,12 @@ def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
         grid = disturbance_grid(task)
     else:
         grid = read_grid(settings.file, variable=settings.variable, **settings.table_options)
-    units = "nT" if (magnetic := _is_magnetic_grid(task, grid)) else "mGal"
-    factor = unit_factor(grid.attrs.get("units"), units, settings.file, "Is it a DEM?")
+    gradient = task.get(p.GRADIENT)
+    magnetic = not gradient and _is_magnetic_grid(task, grid)
+    units = "nT" if magnetic else gravity_field(gradient or "g_z").units
+    remedy = "Is it a DEM? A gradient is named with interface.field."
+    remedy = f'interface.field says that it is "{gradient}".' if gradient else remedy
+    factor = unit_factor(grid.attrs.get("units"), units, settings.file, remedy)
     grid = grid.copy(data=grid.values.astype(float) * factor)
     if not np.isfinite(grid.values).any():
         raise InputError(f"{settings.file} has no values: every node is a gap.")
@@ -225,7 +240,11 @@ def _take_grid(task: Task[InputSettings], from_model: bool) -> None:
     else:
         again = "normal gravity is not taken off" if from_model else "nothing is corrected"
         start = task.choose("start", "grid", f"the grid is an anomaly, so {again} again")
-    if start != "gravity" and not magnetic:
+    if gradient:
+        if start != "grid":
+            raise _not_a_gradient(task)
+        task[p.SIGNAL] = Signal("anomaly", f"gradient {gradient}", units, gradient)
+    elif start != "gravity" and not magnetic:
         label = LABELS.get(grid.attrs.get("anomaly_kind", ""), "anomaly")
         task[p.SIGNAL] = Signal("anomaly", "stripped " * is_stripped(grid) + label)
     if start != "grid":

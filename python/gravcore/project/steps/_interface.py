@@ -49,7 +49,7 @@ class InterfaceSection(InterfaceSettings, _Data):
 
 def _work(task: Task[InterfaceSection]) -> None:
     task[p.SIGNAL].doubt_free_air("the interface will show as relief")
-    task.refuse("A run, which knows its data,", "height", "field")
+    task.refuse("A run, which knows its data,", "height")
     data = task.choose("data", "anomaly", "an interface's long waves are part of its anomaly")
     grid = task[p.MAPS[data]]
     every = stride_for(lattice(grid), _MOST_NODES)
@@ -119,6 +119,8 @@ def _applies(task: Task[InterfaceSection]) -> bool:
 
 
 def _announces(settings: InterfaceSection) -> dict[str, str]:
+    if settings.field and settings.field != "g_z":
+        return {p.GRADIENT: settings.field}
     reason = "distant terrain pulls with tens of mGal, which would shift the interface"
     return {p.WHOLE_TERRAIN: reason} if settings.changed() else {}
 

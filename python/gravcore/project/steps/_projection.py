@@ -61,12 +61,22 @@ def _work(task: Task[ProjectionSection]) -> None:
         task[p.STATIONS] = stations = _project_stations(task, task[p.STATIONS])
         east, north = column(stations, "easting"), column(stations, "northing")
     else:
-        task[p.GIVEN_GRID] = _project_grid(task, task[p.GIVEN_GRID])
+        task[p.GIVEN_GRID] = _project_grid(task, given := task[p.GIVEN_GRID])
+        if task.get(p.GRADIENT) not in (None, "g_zz"):
+            _check_bearing(task, lattice(given))
         nodes = lattice(task[p.GIVEN_GRID])
         east, north = nodes.east, nodes.north
     check_scale(east, north, task[p.CRS], task)
     if task[p.CRS] is None:
         task.note("The positions are taken as metres on a local map, since no system is stated.")
+
+
+def _check_bearing(task: Task[ProjectionSection], given: Lattice) -> None:
+    if (own := WGS84 if given.geographic else given.crs) not in (None, task[p.CRS]):
+        raise InputError(
+            f"{task[p.GRADIENT]} is measured along the grid's axes, which another map would turn. "
+            f'Keep them with projection.crs = "{own}".'
+        )
 
 
 def _may_go_round(task: Task[ProjectionSection]) -> bool:

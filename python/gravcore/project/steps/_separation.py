@@ -120,7 +120,7 @@ def _side_by_side(
         # A map may be too small for a method, which only matters if that is asked for.
         with warnings.catch_warnings(action="ignore", category=DataWarning), suppress(InputError):
             grids[method] = _usual_residual(task, method, anomaly)
-    return {_words(grid, 1): grid for grid in grids.values()}
+    return {_words(grid, 1, p.SUPPORT in task): grid for grid in grids.values()}
 
 
 def _usual_residual(task: Separating, method: str, grid: xr.DataArray) -> xr.DataArray:
@@ -134,11 +134,12 @@ def _usual_residual(task: Separating, method: str, grid: xr.DataArray) -> xr.Dat
     return separate(grid, method, **{SETTINGS[method]: value})[1]
 
 
-def _words(grid: xr.DataArray, which: int) -> str:
+def _words(grid: xr.DataArray, which: int, with_bodies: bool) -> str:
     """What the regional field of `grid` is (0), or its title (1)."""
     if (method := grid.attrs["separation"]) == FITTED:
-        if lattice(grid).geographic:
-            whole = f"the polynomial of degree {grid.attrs['degree']} on the sphere that fits best"
+        if not with_bodies:
+            where = " on the sphere" * lattice(grid).geographic
+            whole = f"the polynomial of degree {grid.attrs['degree']}{where} that fits best"
             return (whole, "Fitted polynomial")[which]
         whole = f"{surface(grid.attrs['degree'])} that was fitted together with the bodies"
         return (whole, "Fitted with the bodies")[which]
@@ -150,7 +151,7 @@ def _present(view: View[SeparationSettings]) -> None:
     residuals, units = view[p.RESIDUALS], view[p.SIGNAL].units
     further = view[p.REGIONAL].attrs.get("regional_includes", "")
     view.text(
-        f"The regional field is {_words(view[p.REGIONAL], 0)}"
+        f"The regional field is {_words(view[p.REGIONAL], 0, p.SUPPORT in view)}"
         f"{', plus ' * bool(further)}{further}. "
         "The residual is the anomaly less the regional."
     )

@@ -76,4 +76,9 @@ def _present(view: View[SpectrumSettings]) -> None:
     view.figure("spectrum", caption, partial(plot_spectrum, view[p.SPECTRUM]))
 
 
-SPECTRUM = Step("spectrum", "Spectrum", SpectrumSettings, _work, _present)
+def _applies(task: Task[SpectrumSettings]) -> bool:
+    """A gradient's spectrum is tilted, so its slopes are not the sources' depths."""
+    return p.GRADIENT not in task
+
+
+SPECTRUM = Step("spectrum", "Spectrum", SpectrumSettings, _work, _present, _applies)
